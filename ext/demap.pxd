@@ -1,0 +1,28 @@
+from .qam cimport Modulation
+from .simd cimport cvec, uvec
+
+cdef enum:
+    SOFT_SCALE = 24
+    SOFT_LIMIT = 255
+
+# The data columns of some rows of a grid.
+cdef struct Points:
+    const cvec* first
+    int rows
+    int vectors
+    int stride
+
+cdef struct Score:
+    double error_energy
+    double sent_energy
+    long long bit_errors
+
+
+cdef Score score_payload(Points points, uvec counters, Modulation modulation) noexcept nogil
+cdef Score score_points(Points points, const cvec* sent, Modulation modulation) noexcept nogil
+cdef float payload_match(
+    Points points, const cvec* channel, uvec counters, Modulation modulation
+) noexcept nogil
+cdef void soft_bits(
+    const cvec* row, const cvec* channel, int vectors, Modulation modulation, float* planes
+) noexcept nogil

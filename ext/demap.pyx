@@ -1,0 +1,118 @@
+"""Hard and soft demapping, EVM and error counting."""
+
+from libc.math cimport sqrt
+
+from .payload cimport mix
+from .qam cimport nearest_level, nearest_point, point_at
+from .simd cimport (
+    LANES, absolute, maximum, minimum, power, splat, splat_uint, store, subtract, to_float, total,
+    vec,
+)
+
+
+cdef inline uvec gray_distance(uvec i_changed, uvec q_changed) noexcept nogil:
+    """Return how many bits differ, given the XOR of the levels. Gray coding commutes with XOR."""
+    cdef uvec bits = (i_changed ^ (i_changed >> 1)) | ((q_changed ^ (q_changed >> 1)) << 4)
+    bits = bits - ((bits >> 1) & splat_uint(0x55))
+    bits = (bits & splat_uint(0x33)) + ((bits >> 2) & splat_uint(0x33))
+    return (bits + (bits >> 4)) & splat_uint(0x0F)
+
+
+cdef Score score_payload(Points points, uvec counters, Modulation modulation) noexcept nogil:
+    """Compare the points with the payload whose words start at these counters."""
+    cdef uvec i_mask = splat_uint(modulation.i_levels - 1)
+    cdef uvec q_mask = splat_uint(modulation.q_levels - 1)
+    cdef uvec words, i_level, q_level, errors
+    cdef vec error_energy, sent_energy
+    cdef cvec z, sent
+    cdef Score score = Score(0, 0, 0)
+    cdef Py_ssize_t row, n
+    for row in range(points.rows):
+        error_energy = sent_energy = splat(0)
+        errors = splat_uint(0)
+        for n in range(points.vectors):
+            words = mix(counters)
+            counters = counters + splat_uint(LANES)
+            i_level = words & i_mask
+            q_level = (words >> 8) & q_mask
+            z, sent = points.first[row * points.stride + n], point_at(i_level, q_level, modulation)
+            error_energy = error_energy + power(subtract(z, sent))
+            sent_energy = sent_energy + power(sent)
+            errors = errors + gray_distance(
+                i_level ^ nearest_level(z.re, modulation.i_levels, modulation.half_spacing),
+                q_level ^ nearest_level(z.im, modulation.q_levels, modulation.half_spacing),
+            )
+        score.error_energy += total(error_energy)
+        score.sent_energy += total(sent_energy)
+        score.bit_errors += <long long>total(to_float(errors))
+    return score
+
+
+cdef Score score_points(Points points, const cvec* sent, Modulation modulation) noexcept nogil:
+    """Compare the points with sent, laid out alike, or with the nearest ones if it is NULL."""
+    cdef vec error_energy, sent_energy
+    cdef cvec z, wanted
+    cdef Score score = Score(0, 0, 0)
+    cdef Py_ssize_t row, n
+    for row in range(points.rows):
+        error_energy = sent_energy = splat(0)
+        for n in range(row * points.stride, row * points.stride + points.vectors):
+            z = points.first[n]
+            wanted = nearest_point(z, modulation) if sent == NULL else sent[n]
+            error_energy = error_energy + power(subtract(z, wanted))
+            sent_energy = sent_energy + power(wanted)
+        score.error_energy += total(error_energy)
+        score.sent_energy += total(sent_energy)
+    return score
+
+
+cdef float payload_match(
+    Points points, const cvec* channel, uvec counters, Modulation modulation
+) noexcept nogil:
+    """Return the points' correlation with a payload, in standard deviations of a wrong one's."""
+    cdef uvec i_mask = splat_uint(modulation.i_levels - 1)
+    cdef uvec q_mask = splat_uint(modulation.q_levels - 1)
+    cdef uvec words
+    cdef vec product, products = splat(0), squares = splat(0)
+    cdef cvec z, sent
+    cdef Py_ssize_t row, n
+    for row in range(points.rows):
+        for n in range(points.vectors):
+            words = mix(counters)
+            counters = counters + splat_uint(LANES)
+            z = points.first[row * points.stride + n]
+            sent = point_at(words & i_mask, (words >> 8) & q_mask, modulation)
+            product = power(channel[n]) * (z.re * sent.re + z.im * sent.im)
+            products = products + product
+            squares = squares + product * product
+    return total(products) / sqrt(total(squares) + 1e-30)
+
+
+cdef inline float* soft_axis(
+    vec distance, vec weight, int levels, Py_ssize_t plane_size, float* plane
+) noexcept nogil:
+    while levels > 1:
+        store(plane, minimum(maximum(distance * weight, splat(-SOFT_LIMIT)), splat(SOFT_LIMIT)))
+        levels //= 2
+        distance = splat(levels) - absolute(distance)
+        plane += plane_size
+    return plane
+
+
+cdef void soft_bits(
+    const cvec* row, const cvec* channel, int vectors, Modulation modulation, float* planes
+) noexcept nogil:
+    """Fill planes[bit][column] with distances from the decision boundaries; positive means 1.
+
+    Each is weighted by its carrier's power, so that a faded carrier counts for little.
+    """
+    cdef vec weight, energy = splat(0), unit = splat(1 / modulation.half_spacing)
+    cdef float* plane
+    cdef int n, columns = vectors * LANES
+    for n in range(vectors):
+        energy = energy + power(channel[n])
+    cdef vec scale = splat(SOFT_SCALE * columns / (total(energy) + 1e-20))
+    for n in range(vectors):
+        weight = scale * power(channel[n])
+        plane = soft_axis(row[n].re * unit, weight, modulation.i_levels, columns, planes + n * LANES)
+        soft_axis(row[n].im * unit, weight, modulation.q_levels, columns, plane)

@@ -1,0 +1,20 @@
+from .grid cimport Grid, Model
+from .layout cimport Tables
+from .memory cimport Arena
+from .simd cimport cvec, vec
+
+
+cdef class Equaliser:
+    cdef Arena arena
+    cdef Tables tables
+    cdef int degrees
+    cdef vec* basis
+    cdef int* next_columns
+    cdef cvec* ramp
+    cdef cvec* left
+    cdef cvec* best_left
+    cdef cvec* inverse
+    cdef cvec* dc_terms
+
+    cdef void smooth_channel(self, cvec* channel, double noise) noexcept nogil
+    cdef void equalise(self, Grid grid, Model model, cvec* points) noexcept nogil

@@ -1,0 +1,14 @@
+# The known payload, made on the fly as hilbench.dsp.payload defines it.
+
+from .simd cimport lane_numbers, splat_uint, uvec
+
+
+cdef inline uvec mix(uvec words) noexcept nogil:
+    words = (words ^ (words >> 16)) * splat_uint(0x85EBCA6BU)
+    words = (words ^ (words >> 13)) * splat_uint(0xC2B2AE35U)
+    return words ^ (words >> 16)
+
+
+cdef inline uvec frame_counters(unsigned int seed, unsigned int frame) noexcept nogil:
+    """Return the counters whose mix() is the frame's first LANES words."""
+    return mix(mix(splat_uint(seed)) + splat_uint(frame + 1)) + lane_numbers()

@@ -1,0 +1,129 @@
+"""Sample conversion, into a window of constant size that slides along the stream."""
+
+from libc.math cimport fabsf
+from libc.string cimport memmove
+
+from .simd cimport LANES, add, complex_total, make_complex, splat, squared, total, vec, zeros
+
+import numpy as np
+
+cdef enum:
+    CHUNK = 4096  # samples converted at a time, so that they are used while still in the cache
+
+ctypedef fused integer:
+    short
+    signed char
+    unsigned char
+
+cdef dict SAMPLE_TYPES = {
+    np.dtype(np.float32): FLOAT32,
+    np.dtype(np.int16): INT16,
+    np.dtype(np.int8): INT8,
+    np.dtype(np.uint8): UINT8,
+}
+
+
+cdef Pairs as_pairs(block) except *:
+    """Describe an array, which must outlive the result."""
+    if block.ndim != 2 or block.shape[1] != 2 or block.dtype not in SAMPLE_TYPES:
+        raise ValueError(f"need I, Q pairs of a native type, got {block.dtype} {block.shape}")
+    if not (block.flags.c_contiguous and block.flags.aligned):
+        raise ValueError("the samples must be contiguous and aligned")
+    cdef size_t address = block.ctypes.data
+    return Pairs(<const char*>address, block.shape[0], SAMPLE_TYPES[block.dtype])
+
+
+cdef Py_ssize_t convert_integers(
+    const integer* pairs, Py_ssize_t count, float zero, float unit, float* re, float* im
+) noexcept nogil:
+    """Return the bytes consumed."""
+    cdef Py_ssize_t n
+    for n in range(count):
+        re[n] = (pairs[2 * n] - zero) * unit
+        im[n] = (pairs[2 * n + 1] - zero) * unit
+    return 2 * count * sizeof(integer)
+
+
+cdef int convert_floats(const float* pairs, Py_ssize_t count, float* re, float* im) noexcept nogil:
+    """Return how many samples were NaN, or so large that sums would overflow: those become 0."""
+    cdef float largest = 1e15
+    cdef int invalid = 0
+    cdef Py_ssize_t n
+    for n in range(count):
+        re[n] = pairs[2 * n]
+        im[n] = pairs[2 * n + 1]
+        invalid += 1 - (<int>(fabsf(re[n]) <= largest) & <int>(fabsf(im[n]) <= largest))
+    if invalid:
+        for n in range(count):
+            if not (fabsf(re[n]) <= largest and fabsf(im[n]) <= largest):
+                re[n] = 0
+                im[n] = 0
+    return invalid
+
+
+cdef class Samples:
+    """Holds at least `reach` consecutive samples. The stream opens with `history` zeros."""
+
+    def __init__(self, Py_ssize_t reach, Py_ssize_t history):
+        self.arena = Arena()
+        self.capacity = 2 * (reach + history) + 4 * CHUNK
+        self.re = self.arena.floats(self.capacity)
+        self.im = self.arena.floats(self.capacity)
+        self.first = -history
+
+    cdef void append(self, Pairs* pairs, long long keep_from) noexcept nogil:
+        """Move one chunk out of pairs, dropping samples before keep_from if room is short."""
+        cdef Py_ssize_t count = min(pairs.count, CHUNK)
+        cdef Py_ssize_t dropped = min(keep_from, self.end) - self.first
+        if self.end - self.first + count > self.capacity:
+            self.first += dropped
+            memmove(self.re, self.re + dropped, (self.end - self.first) * sizeof(float))
+            memmove(self.im, self.im + dropped, (self.end - self.first) * sizeof(float))
+        cdef float* re = self.re + (self.end - self.first)
+        cdef float* im = self.im + (self.end - self.first)
+        if pairs.kind == INT16:
+            pairs.data += convert_integers(<const short*>pairs.data, count, 0, 2.0**-15, re, im)
+        elif pairs.kind == INT8:
+            pairs.data += convert_integers(
+                <const signed char*>pairs.data, count, 0, 2.0**-7, re, im
+            )
+        elif pairs.kind == UINT8:
+            pairs.data += convert_integers(
+                <const unsigned char*>pairs.data, count, 127.5, 2.0**-7, re, im
+            )
+        else:
+            self.invalid_count += convert_floats(<const float*>pairs.data, count, re, im)
+            pairs.data += 2 * count * sizeof(float)
+        pairs.count -= count
+        self.end += count
+
+    cdef Span at(self, long long index) noexcept nogil:
+        return Span(self.re + (index - self.first), self.im + (index - self.first))
+
+
+cdef Moments moments(Span span, Py_ssize_t count) noexcept nogil:
+    """Return the mean and the variance of count samples."""
+    cdef double complex amplitude = 0
+    cdef double energy = 0
+    cdef Py_ssize_t n = 0, stop
+    cdef cvec z, sums
+    cdef vec i_energy, q_energy
+    while n + LANES <= count:
+        sums = zeros()
+        i_energy = q_energy = splat(0)
+        stop = min(n + 1024, count)  # float32 sums stay short
+        while n + LANES <= stop:
+            z = read(span, n)
+            sums = add(sums, z)
+            i_energy = i_energy + z.re * z.re
+            q_energy = q_energy + z.im * z.im
+            n += LANES
+        amplitude = amplitude + complex_total(sums)
+        energy += total(i_energy + q_energy)
+    for n in range(n, count):
+        amplitude = amplitude + make_complex(span.re[n], span.im[n])
+        energy += squared(make_complex(span.re[n], span.im[n]))
+    cdef Moments result
+    result.mean = amplitude * (1.0 / count)
+    result.variance = max(energy / count - squared(result.mean), 1e-7 * energy / count, 1e-36)
+    return result

@@ -1,0 +1,122 @@
+/* SIMD primitives. The vector types take C's arithmetic operators (a GCC and Clang extension).
+ * They are 256 bits wide in the AVX2 build and 128 bits, as SSE2 and NEON have, in the other. */
+#ifndef HILBENCH_SIMD_H
+#define HILBENCH_SIMD_H
+
+#include <stdint.h>
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#define LANES 8
+#else
+#define LANES 4
+#endif
+#define SHORT_LANES (2 * LANES)
+
+/* Aligned like their elements, so that a vector can be read from any place in an array. */
+typedef float vec __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef uint32_t uvec __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef int32_t ivec __attribute__((vector_size(4 * LANES), aligned(4)));
+typedef int16_t svec __attribute__((vector_size(4 * LANES), aligned(2)));
+
+#define PRIMITIVE static inline __attribute__((always_inline))
+
+#ifdef __clang__
+#define SHUFFLE(index_type, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(index_type, a, b, ...) __builtin_shuffle(a, b, (index_type){__VA_ARGS__})
+#endif
+
+PRIMITIVE vec splat(float x) { return x - (vec){0}; }
+PRIMITIVE uvec splat_uint(uint32_t x) { return x + (uvec){0}; }
+PRIMITIVE svec splat_short(int16_t x) { return x + (svec){0}; }
+PRIMITIVE vec to_float(uvec x) { return __builtin_convertvector((ivec)x, vec); }
+PRIMITIVE uvec to_uint(vec x) { return (uvec)__builtin_convertvector(x, ivec); }
+PRIMITIVE vec absolute(vec x) { return (vec)((uvec)x & 0x7fffffffu); }
+PRIMITIVE svec greater_short(svec a, svec b) { return a > b; } /* -1 where true */
+
+/* a < b ? yes : no, so that NaN gives no. */
+PRIMITIVE vec if_less(vec a, vec b, vec yes, vec no) {
+    ivec mask = a < b;
+    return (vec)((mask & (ivec)yes) | (~mask & (ivec)no));
+}
+
+/* minimum and maximum return b where a is NaN. */
+#ifdef __AVX2__
+
+PRIMITIVE vec minimum(vec a, vec b) { return _mm256_min_ps(a, b); }
+PRIMITIVE vec maximum(vec a, vec b) { return _mm256_max_ps(a, b); }
+PRIMITIVE vec square_root(vec x) { return _mm256_sqrt_ps(x); }
+PRIMITIVE vec swap_pairs(vec x) { return _mm256_permute_ps(x, 0xb1); }
+PRIMITIVE uvec lane_numbers(void) { return (uvec){0, 1, 2, 3, 4, 5, 6, 7}; }
+PRIMITIVE svec maximum_short(svec a, svec b) {
+    return (svec)_mm256_max_epi16((__m256i)a, (__m256i)b);
+}
+
+PRIMITIVE float total(vec x) {
+    __m128 half = _mm256_castps256_ps128(x) + _mm256_extractf128_ps(x, 1);
+    half += _mm_movehl_ps(half, half);
+    return half[0] + half[1];
+}
+
+PRIMITIVE void interleave_short(svec even, svec odd, svec *out) {
+    __m256i low = _mm256_unpacklo_epi16((__m256i)even, (__m256i)odd);
+    __m256i high = _mm256_unpackhi_epi16((__m256i)even, (__m256i)odd);
+    out[0] = (svec)_mm256_permute2x128_si256(low, high, 0x20);
+    out[1] = (svec)_mm256_permute2x128_si256(low, high, 0x31);
+}
+
+PRIMITIVE void transpose(vec *rows) {
+    __m256 pairs[8], quads[8];
+    for (int i = 0; i < 8; i += 2) {
+        pairs[i] = _mm256_unpacklo_ps(rows[i], rows[i + 1]);
+        pairs[i + 1] = _mm256_unpackhi_ps(rows[i], rows[i + 1]);
+    }
+    for (int i = 0; i < 8; i += 4)
+        for (int j = 0; j < 2; j++) {
+            quads[i + 2 * j] = _mm256_shuffle_ps(pairs[i + j], pairs[i + j + 2], 0x44);
+            quads[i + 2 * j + 1] = _mm256_shuffle_ps(pairs[i + j], pairs[i + j + 2], 0xee);
+        }
+    for (int i = 0; i < 4; i++) {
+        rows[i] = _mm256_permute2f128_ps(quads[i], quads[i + 4], 0x20);
+        rows[i + 4] = _mm256_permute2f128_ps(quads[i], quads[i + 4], 0x31);
+    }
+}
+
+#else
+
+PRIMITIVE vec minimum(vec a, vec b) { return if_less(a, b, a, b); }
+PRIMITIVE vec maximum(vec a, vec b) { return if_less(b, a, a, b); }
+PRIMITIVE vec swap_pairs(vec x) { return SHUFFLE(ivec, x, x, 1, 0, 3, 2); }
+PRIMITIVE uvec lane_numbers(void) { return (uvec){0, 1, 2, 3}; }
+PRIMITIVE float total(vec x) { return (x[0] + x[2]) + (x[1] + x[3]); }
+
+PRIMITIVE vec square_root(vec x) {
+    for (int i = 0; i < LANES; i++) x[i] = __builtin_sqrtf(x[i]);
+    return x;
+}
+
+PRIMITIVE svec maximum_short(svec a, svec b) {
+    svec mask = a > b;
+    return (mask & a) | (~mask & b);
+}
+
+PRIMITIVE void interleave_short(svec even, svec odd, svec *out) {
+    out[0] = SHUFFLE(svec, even, odd, 0, 8, 1, 9, 2, 10, 3, 11);
+    out[1] = SHUFFLE(svec, even, odd, 4, 12, 5, 13, 6, 14, 7, 15);
+}
+
+PRIMITIVE void transpose(vec *rows) {
+    vec pairs[4];
+    for (int i = 0; i < 4; i += 2) {
+        pairs[i] = SHUFFLE(ivec, rows[i], rows[i + 1], 0, 4, 1, 5);
+        pairs[i + 1] = SHUFFLE(ivec, rows[i], rows[i + 1], 2, 6, 3, 7);
+    }
+    for (int j = 0; j < 2; j++) {
+        rows[2 * j] = SHUFFLE(ivec, pairs[j], pairs[j + 2], 0, 1, 4, 5);
+        rows[2 * j + 1] = SHUFFLE(ivec, pairs[j], pairs[j + 2], 2, 3, 6, 7);
+    }
+}
+
+#endif
+#endif

@@ -1,0 +1,128 @@
+"""802.11a's bit processing: between equalised points and checked bytes."""
+
+from .demap cimport soft_bits
+from .qam cimport modulation_of, point_at
+from .simd cimport LANES, splat_uint, uvec
+from .viterbi cimport FIRST_GENERATOR, SECOND_GENERATOR, parity
+
+import numpy as np
+
+cdef enum:
+    MAX_BITS = SERVICE_BITS + 8 * MAX_PSDU_BYTES + TAIL_BITS + 216
+
+
+cdef inline uvec gray_level(const unsigned int* planes, int levels) noexcept nogil:
+    """Return the levels whose Gray code is in these planes, most significant bit first."""
+    cdef uvec level = splat_uint(0)
+    while levels > 1:
+        level = (level << 1) | ((level ^ (<const uvec*>planes)[0]) & splat_uint(1))
+        planes += DATA_CARRIERS
+        levels //= 2
+    return level
+
+
+cdef class Decoder:
+    def __init__(self, modes):
+        cdef Mode* entry
+        self.arena = Arena()
+        self.viterbi = Viterbi(MAX_BITS)
+        for mode in modes:
+            entry = &self.modes[<int>mode.rate_bits]
+            entry.rate_mbps = mode.rate_mbps
+            entry.data_bits = mode.data_bits
+            entry.modulation = modulation_of(mode.modulation.bits)
+            places = np.where(mode.places < 0, PLANE_VALUES, mode.places)
+            entry.places = <short*>self.arena.copy(places, np.int16)
+        table = np.arange(256)
+        for _ in range(8):
+            table = table >> 1 ^ (table & 1) * 0xEDB88320
+        self.crc_table = <unsigned int*>self.arena.copy(table, np.uintc)
+        self.soft = <short*>self.arena.zeroed(2 * MAX_BITS * sizeof(short))
+        self.bits = <unsigned char*>self.arena.zeroed(MAX_BITS)
+        self.psdu = <unsigned char*>self.arena.zeroed(MAX_PSDU_BYTES)
+
+    cdef void decode(
+        self, Points points, const cvec* channel, Mode mode, Py_ssize_t zero_after
+    ) noexcept nogil:
+        """Demap, deinterleave, depuncture and decode into bits."""
+        cdef float planes[PLANE_VALUES + 1]
+        cdef short rounded[PLANE_VALUES + 1]
+        cdef short* soft = self.soft
+        cdef int row, n
+        rounded[PLANE_VALUES] = 0
+        for row in range(points.rows):
+            soft_bits(
+                points.first + row * points.stride, channel, points.vectors, mode.modulation, planes
+            )
+            for n in range(mode.modulation.bits * DATA_CARRIERS):
+                rounded[n] = <short>(<int>(planes[n] + <float>256.5) - 256)
+            for n in range(2 * mode.data_bits):
+                soft[n] = rounded[mode.places[n]]
+            soft += 2 * mode.data_bits
+        self.viterbi.decode(self.soft, points.rows * mode.data_bits, zero_after, self.bits)
+
+    cdef void encode(self, Mode mode, int rows, int stride, cvec* sent) noexcept nogil:
+        """Set the data columns of sent to the points that the decoded bits stand for."""
+        cdef unsigned int planes[PLANE_VALUES + 1]
+        cdef const unsigned int* q_planes = planes + (mode.modulation.bits + 1) // 2 * DATA_CARRIERS
+        cdef const unsigned char* bits = self.bits
+        cdef unsigned int state = 0
+        cdef int row, n
+        for row in range(rows):
+            for n in range(mode.data_bits):
+                state = state << 1 | bits[n]
+                planes[mode.places[2 * n]] = parity(state & FIRST_GENERATOR)
+                planes[mode.places[2 * n + 1]] = parity(state & SECOND_GENERATOR)
+            bits += mode.data_bits
+            for n in range(DATA_CARRIERS // LANES):
+                sent[row * stride + n] = point_at(
+                    gray_level(planes + n * LANES, mode.modulation.i_levels),
+                    gray_level(q_planes + n * LANES, mode.modulation.q_levels),
+                    mode.modulation,
+                )
+
+    cdef unsigned int field(self, int first, int count) noexcept nogil:
+        """Return decoded bits as a number, least significant first."""
+        cdef unsigned int value = 0
+        cdef int n
+        for n in range(count):
+            value |= <unsigned int>self.bits[first + n] << n
+        return value
+
+    cdef bint signal_is_valid(self) noexcept nogil:
+        cdef unsigned int checked = self.field(0, 8) ^ self.field(8, 8) ^ self.field(16, 2)
+        return (
+            self.modes[self.field(0, 4)].rate_mbps
+            and not self.bits[4]
+            and self.field(5, 12)
+            and not parity(checked)
+        )
+
+    cdef bint ht_signal_is_valid(self) noexcept nogil:
+        """Check the CRC-8 that follows the first 34 bits of an HT-SIG or a VHT-SIG-A."""
+        cdef unsigned int crc = 0xFF
+        cdef int n
+        for n in range(34):
+            crc = (crc << 1 & 0xFF) ^ (0x07 if (crc >> 7) != self.bits[n] else 0)
+        for n in range(8):
+            if self.bits[34 + n] == (crc >> (7 - n)) & 1:  # it is sent inverted
+                return False
+        return True
+
+    cdef bint descramble_and_check(self, int length) noexcept nogil:
+        """Fill psdu, and return whether its FCS is right."""
+        cdef unsigned int byte, state = 0, crc = 0xFFFFFFFFU
+        cdef int n, bit
+        for n in range(7):  # SERVICE opens with zeros, so these are the scrambler's own bits
+            state = state << 1 | self.bits[n]
+        for n in range(7, SERVICE_BITS):
+            state = state << 1 | ((state >> 6 ^ state >> 3) & 1)
+        for n in range(length):
+            byte = self.field(SERVICE_BITS + 8 * n, 8)
+            for bit in range(8):
+                state = state << 1 | ((state >> 6 ^ state >> 3) & 1)
+                byte ^= (state & 1) << bit
+            self.psdu[n] = byte
+            crc = crc >> 8 ^ self.crc_table[(crc ^ byte) & 0xFF]
+        # Four zero bytes would pass, as the FCS of nothing.
+        return length > 4 and crc == 0xDEBB20E3U

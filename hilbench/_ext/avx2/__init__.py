@@ -1,0 +1,1 @@
+"""The kernels built for AVX2 and FMA."""

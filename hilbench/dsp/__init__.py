@@ -1,0 +1,1 @@
+"""Signal processing: frame layouts, wrappers of the kernels, and their float64 reference."""

@@ -1,0 +1,77 @@
+"""What a receiver reports: one row for each frame that it found."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbench.arrays import Complexes, Reals
+
+
+class Status(IntEnum):
+    """How far a frame got. Up to ``FCS_FAIL`` it was demodulated in full."""
+
+    OK = 0
+    UNMATCHED = 1  # it resembles no frame of the payload
+    FCS_FAIL = 2
+    BAD_SIGNAL = 3
+    HT = 4
+    TRUNCATED = 5
+
+
+# The fields of hilbench.dsp.reference.fit.ImageEquations; all zero where there is no estimate.
+IMAGE_EQUATIONS_DTYPE = np.dtype(
+    [
+        ("rx_rx", "f8"),
+        ("tx_tx", "f8"),
+        ("rx_tx", "c16"),
+        ("rx", "c16"),
+        ("tx", "c16"),
+        ("noise_part", "f8"),
+    ]
+)
+
+# The Frame of ext/stream.pxd. A float that was not measured is NaN.
+FRAME_DTYPE = np.dtype(
+    [
+        ("start", "i8"),  # the frame's first sample
+        ("status", "i8"),
+        ("payload_index", "i8"),  # which frame of the payload it is, or -1
+        ("bits", "i8"),  # compared with the payload
+        ("bit_errors", "i8"),
+        ("cfo", "f8"),  # cycles a sample
+        ("clock", "f8"),  # how much faster the sender's sample clock runs, as a fraction
+        ("error_energy", "f8"),  # of the equalised data points
+        ("sent_energy", "f8"),
+        ("signal", "f8"),  # on a carrier
+        ("noise", "f8"),
+        ("image_equations", IMAGE_EQUATIONS_DTYPE),
+        ("rate_mbps", "i8"),  # this and the length in bytes are 0 unless a header gave them
+        ("length", "i8"),
+    ]
+)
+
+
+@dataclass
+class Frames:
+    """The frames that one block of samples completed."""
+
+    table: NDArray[Any]  # of FRAME_DTYPE
+    constellation: Complexes  # equalised points; a receiver gives only its first few thousand
+    invalid_samples: int = 0  # NaN or infinite, and so taken as zero
+    # A scheme's own. Each measurement is averaged into a result column of its name, NaN aside.
+    # Details are further keys of each frame in the output of replay.
+    measurements: dict[str, Reals] = field(default_factory=dict)
+    details: dict[str, list[Any]] = field(default_factory=dict)
+
+    def select(self, keep: NDArray[np.bool_]) -> "Frames":
+        """Return only the frames where ``keep`` is true."""
+        return Frames(
+            self.table[keep],
+            self.constellation,
+            self.invalid_samples,
+            {name: values[keep] for name, values in self.measurements.items()},
+            {name: [values[n] for n in np.flatnonzero(keep)] for name, values in self.details.items()},
+        )

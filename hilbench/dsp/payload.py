@@ -1,0 +1,39 @@
+"""Known payloads. They come from a fixed hash, so a seed recovers them in every later version."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+MAX_SEED = 2**32 - 1
+MAX_FRAMES = 10_000_000
+
+
+def mix(values: ArrayLike) -> NDArray[np.uint32]:
+    """Scramble 32-bit words with MurmurHash3's finaliser, as ``ext/payload.pxd`` does."""
+    words = np.array(values, dtype=np.uint32, ndmin=1)
+    words ^= words >> 16
+    words *= np.uint32(0x85EBCA6B)
+    words ^= words >> 13
+    words *= np.uint32(0xC2B2AE35)
+    words ^= words >> 16
+    return words
+
+
+@dataclass(frozen=True)
+class Payload:
+    """What a waveform carries: ``frames`` different frames, which then repeat."""
+
+    seed: int
+    frames: int
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.seed <= MAX_SEED:
+            raise ValueError(f"seed must be from 0 to {MAX_SEED}, got {self.seed}")
+        if not 1 <= self.frames <= MAX_FRAMES:
+            raise ValueError(f"frames must be from 1 to {MAX_FRAMES}, got {self.frames}")
+
+    def words(self, frames: ArrayLike, count: int) -> NDArray[np.uint32]:
+        """Return ``mix(mix(mix(seed) + frame + 1) + i)`` for i < count, shape (frames, count)."""
+        keys = mix(mix(self.seed) + np.array(frames, dtype=np.uint32, ndmin=1) + np.uint32(1))
+        return mix(keys[:, None] + np.arange(count, dtype=np.uint32))

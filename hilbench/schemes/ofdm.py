@@ -1,0 +1,88 @@
+"""``ofdm``: uncoded frames with a known payload, for measuring a link."""
+
+from dataclasses import asdict, fields
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hilbench._ext.ofdm import OfdmStream
+from hilbench.arrays import Complexes
+from hilbench.dsp.layout import Corrections, Layout
+from hilbench.dsp.payload import Payload
+from hilbench.dsp.qam import MODULATIONS, ModulationName
+from hilbench.dsp.receiver import CompiledReceiver
+from hilbench.schemes.ofdm_frame import build_frames, frame_layout, frame_samples
+from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Framing, Receiver, Scheme
+
+BURST_POWER = 10 ** (-15 / 10)  # full scale is then eight standard deviations of I or Q
+
+
+class Ofdm(Scheme):
+    """Gray-coded QAM on 48 of every 64 carriers, with 4 pilots, after a preamble."""
+
+    name: ClassVar[str] = "ofdm"
+
+    n_fft: Literal[64, 128, 256, 512, 1024, 2048] = 64
+    cp: int = Field(default=16, ge=0)
+    symbols: int = Field(default=50, ge=1)
+    gap: int = Field(default=400, ge=0)
+    modulation: ModulationName = "16qam"
+
+    correct_cfo: bool = True
+    correct_iq: bool = True
+    correct_dc: bool = True
+    track_phase: bool = True
+    track_clock: bool = True
+    smooth_channel: bool = True
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.cp > self.n_fft // 2:
+            raise ValueError(f"cp = {self.cp} is over half of n_fft. Use {self.n_fft // 2} or less")
+        period = frame_samples(self.n_fft, self.cp, self.symbols) + self.gap
+        if period > MAX_FRAME_SAMPLES:
+            raise ValueError(
+                f"symbols = {self.symbols} and gap = {self.gap} make a frame of {period} samples, "
+                f"and the limit is {MAX_FRAME_SAMPLES}. Lower one of them"
+            )
+        return self
+
+    def layout(self) -> Layout:
+        return frame_layout(self.n_fft, self.cp, self.symbols)
+
+    def corrections(self) -> Corrections:
+        return Corrections(**{key.name: getattr(self, key.name) for key in fields(Corrections)})
+
+    def framing(self) -> Framing:
+        layout = self.layout()
+        burst = frame_samples(self.n_fft, self.cp, self.symbols)
+        return Framing(
+            burst=burst,
+            period=burst + self.gap,
+            bits=self.symbols * layout.data_columns * MODULATIONS[self.modulation].bits,
+            burst_power=BURST_POWER,
+            carrier_energy=BURST_POWER * self.n_fft / layout.active_columns,
+        )
+
+    def transmit(self, payload: Payload, frames: range) -> Complexes:
+        layout, modulation = self.layout(), MODULATIONS[self.modulation]
+        words = payload.words(frames, self.symbols * layout.data_columns)
+        data = modulation.points(*modulation.levels_of_words(words))
+        bursts = build_frames(layout, data.reshape(len(frames), self.symbols, -1))
+        bursts *= np.sqrt(self.framing().carrier_energy)
+        return np.pad(bursts, ((0, 0), (0, self.gap))).ravel()
+
+    def receiver(self, payload: Payload | None) -> Receiver:
+        stream = OfdmStream(
+            self.layout(),
+            MODULATIONS[self.modulation].bits,
+            asdict(self.corrections()),
+            payload.seed if payload else 0,
+            payload.frames if payload else 0,
+            self.framing().period,
+        )
+        return CompiledReceiver(stream)
+
+    def theory_ber(self, snr_db: float) -> float:
+        return MODULATIONS[self.modulation].awgn_ber(snr_db)

@@ -1,0 +1,60 @@
+"""What a scheme provides: its parameters, a transmitter and a receiver."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+from hilbench.arrays import Block, Complexes
+from hilbench.dsp.frames import Frames
+from hilbench.dsp.payload import Payload
+from hilbench.settings import Settings
+
+MAX_FRAME_SAMPLES = 2**20  # with its gap; a radio must hold a few of them in one buffer
+
+
+@dataclass(frozen=True)
+class Framing:
+    """What the rest of the bench must know of a scheme's waveform."""
+
+    burst: int  # samples from a frame's start to its end
+    period: int  # samples from one frame's start to the next one's
+    bits: int  # payload bits in a frame
+    burst_power: float  # mean power of a sample during a frame
+    carrier_energy: float  # Es: a data carrier's mean power after a unitary FFT
+
+
+class Receiver(Protocol):
+    """Finds and decodes frames in a stream. It is told nothing of the link or of positions."""
+
+    def feed(self, block: Block) -> Frames:
+        """Take the next samples; return the frames that they complete."""
+
+    def finish(self) -> Frames:
+        """End the stream; return its last frames."""
+
+
+class Scheme(Settings, ABC):
+    """A way to send bits. A subclass's fields are its parameters, each with a default."""
+
+    name: ClassVar[str]
+    standard_sample_rate_hz: ClassVar[float | None] = None  # assumed where a file gives none
+
+    @abstractmethod
+    def framing(self) -> Framing:
+        """Describe the waveform."""
+
+    @abstractmethod
+    def transmit(self, payload: Payload, frames: range) -> Complexes:
+        """Return these frames of the payload, each followed by its gap, within full scale."""
+
+    @abstractmethod
+    def receiver(self, payload: Payload | None) -> Receiver:
+        """Return a new receiver. Given the payload, it counts errors against it."""
+
+    def theory_ber(self, snr_db: float) -> float | None:
+        """Return an ideal receiver's BER in AWGN, where a formula exists."""
+        return None
+
+    def describe(self) -> dict[str, object]:
+        """Return the name and parameters, from which ``make_scheme`` rebuilds the scheme."""
+        return {"name": self.name, **self.model_dump(mode="json")}

@@ -1,0 +1,136 @@
+"""``wifi``: IEEE 802.11a/g legacy frames, with their FCS checked."""
+
+import zlib
+from functools import partial
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from hilbench._ext.wifi import WifiStream
+from hilbench.arrays import Complexes
+from hilbench.dsp.frames import Frames, Status
+from hilbench.dsp.payload import Payload
+from hilbench.dsp.receiver import CompiledReceiver
+from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Framing, Receiver, Scheme
+from hilbench.schemes.wifi_frame import (
+    CARRIER_ENERGY,
+    MAX_PSDU_BYTES,
+    MODES,
+    build_frame,
+    frame_layout,
+)
+
+_FCS_BYTES = 4
+_MATCH_WORDS = 8  # how much of a frame's start tells it from the payload's other frames
+
+
+class Wifi(Scheme):
+    """The parameters shape what is sent; the receiver reads rate and length from each frame."""
+
+    name: ClassVar[str] = "wifi"
+    standard_sample_rate_hz: ClassVar[float | None] = 20e6
+
+    rate_mbps: Literal[6, 9, 12, 18, 24, 36, 48, 54] = 24
+    length: int = Field(default=1000, gt=_FCS_BYTES, le=MAX_PSDU_BYTES)
+    gap: int = Field(default=400, ge=1, le=MAX_FRAME_SAMPLES // 2)
+    psdu_hex: str | None = None
+    scrambler_state: int | None = Field(default=None, ge=1, le=127)
+
+    @field_validator("psdu_hex")
+    @classmethod
+    def _check_hex(cls, text: str | None) -> str | None:
+        try:
+            if text is None or 1 <= len(bytes.fromhex(text)) <= MAX_PSDU_BYTES:
+                return text
+        except ValueError:
+            pass
+        raise ValueError(f"give 1 to {MAX_PSDU_BYTES} bytes, as two hexadecimal digits each")
+
+    def psdu(self, payload: Payload, frame: int) -> bytes:
+        """Return a frame's bytes, its FCS included."""
+        if self.psdu_hex is not None:
+            return bytes.fromhex(self.psdu_hex)
+        words = payload.words(frame, self.length // 4)
+        body = words.astype("<u4").tobytes()[: self.length - _FCS_BYTES]
+        return body + zlib.crc32(body).to_bytes(_FCS_BYTES, "little")
+
+    def framing(self) -> Framing:
+        length = self.length if self.psdu_hex is None else len(bytes.fromhex(self.psdu_hex))
+        burst = 400 + 80 * MODES[self.rate_mbps].symbols(length)
+        return Framing(
+            burst=burst,
+            period=burst + self.gap,
+            bits=8 * length,
+            burst_power=CARRIER_ENERGY * 52 / 64,
+            carrier_energy=CARRIER_ENERGY,
+        )
+
+    def transmit(self, payload: Payload, frames: range) -> Complexes:
+        samples = np.zeros((len(frames), self.framing().period), dtype=np.complex128)
+        for slot, frame in zip(samples, frames, strict=True):
+            state = self.scrambler_state or 1 + (payload.seed + frame) % 127
+            burst = build_frame(self.psdu(payload, frame), MODES[self.rate_mbps], state)
+            slot[: burst.size] = burst
+        return samples.ravel()
+
+    def receiver(self, payload: Payload | None) -> Receiver:
+        stream = WifiStream(frame_layout(), MODES.values())
+        counter = _ErrorCounter(self, payload) if payload else None
+        return CompiledReceiver(stream, partial(_annotate, stream, counter))
+
+
+class _ErrorCounter:
+    """Compares decoded frames with the frames of the payload."""
+
+    def __init__(self, scheme: Wifi, payload: Payload) -> None:
+        self._scheme, self._payload = scheme, payload
+        self._framing = scheme.framing()
+        self._last_start = self._last_index = 0
+
+    def count(self, frame: np.void, psdu: bytes) -> None:
+        """Fill in the frame's bits and errors, unless its header is not the one that was sent."""
+        if frame["rate_mbps"] != self._scheme.rate_mbps or 8 * len(psdu) != self._framing.bits:
+            return
+        elapsed = round((frame["start"] - self._last_start) / self._framing.period)
+        index = (self._last_index + elapsed) % self._payload.frames
+        errors = self._errors(psdu, index)
+        if errors > self._framing.bits / 8 or (errors and frame["status"] == Status.OK):
+            errors, index = min((errors, index), self._search(psdu))
+        if errors < self._framing.bits / 3:
+            self._last_start, self._last_index = int(frame["start"]), index
+        elif frame["status"] == Status.OK:
+            return  # a sound frame from another sender
+        frame["payload_index"], frame["bits"], frame["bit_errors"] = index, 8 * len(psdu), errors
+
+    def _errors(self, psdu: bytes, index: int) -> int:
+        sent = self._scheme.psdu(self._payload, index)
+        return (int.from_bytes(psdu) ^ int.from_bytes(sent)).bit_count()
+
+    def _search(self, psdu: bytes) -> tuple[int, int]:
+        opening = np.frombuffer(psdu[: min(4 * _MATCH_WORDS, len(psdu) - _FCS_BYTES)], np.uint8)
+        best = (8 * len(psdu), 0)
+        for first in range(0, self._payload.frames, 65536):
+            frames = np.arange(first, min(first + 65536, self._payload.frames))
+            openings = self._payload.words(frames, _MATCH_WORDS).astype("<u4").view(np.uint8)
+            distances = np.bitwise_count(openings[:, : opening.size] ^ opening).sum(axis=1)
+            best = min(best, (int(distances.min()), first + int(distances.argmin())))
+        return self._errors(psdu, best[1]), best[1]
+
+
+def _annotate(stream: WifiStream, counter: _ErrorCounter | None, frames: Frames) -> None:
+    table, joined, offset = frames.table, stream.take_psdus(), 0
+    decoded = table["status"] <= Status.FCS_FAIL
+    psdus: list[str | None] = [None] * table.size
+    for row in np.flatnonzero(decoded):
+        psdu = bytes(joined[offset : offset + table["length"][row]])
+        offset += len(psdu)
+        psdus[row] = psdu.hex()
+        if counter:
+            counter.count(table[row], psdu)
+    frames.measurements["fcs_error_rate"] = np.where(decoded, table["status"] != Status.OK, np.nan)
+    frames.details.update(
+        rate_mbps=[rate or None for rate in table["rate_mbps"].tolist()],
+        length=[length or None for length in table["length"].tolist()],
+        psdu_hex=psdus,
+    )
