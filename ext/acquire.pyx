@@ -11,22 +11,29 @@ from .simd cimport (
 
 import numpy as np
 
+cdef enum:
+    MAX_GUESSES = 6
+
 cdef double MATCH_THRESHOLD = 15  # times what unrelated samples give on average
+cdef double REPEAT_THRESHOLD = 0.3  # what repeated training shows at an SNR of -3.7 dB
 
 
-cdef double refine_cfo(Span span, int count, int lag, double cfo) noexcept nogil:
-    """Return the CFO nearest to cfo that explains how far a periodic span turns in lag."""
-    cdef cvec early_mean = spread(moments(span, count - lag).mean)
-    cdef cvec late_mean = spread(moments(shifted(span, lag), count - lag).mean)
+cdef double complex likeness(Span span, int count, int lag) noexcept nogil:
+    """Return the correlation coefficient of samples that are lag apart, DC aside."""
+    cdef Moments early = moments(span, count - lag), late = moments(shifted(span, lag), count - lag)
     cdef cvec products = zeros()
     cdef int n
     for n in range((count - lag) // LANES):
         products = add_times_conj(
             products,
-            subtract(read(span, n * LANES + lag), late_mean),
-            subtract(read(span, n * LANES), early_mean),
+            subtract(read(span, n * LANES + lag), spread(late.mean)),
+            subtract(read(span, n * LANES), spread(early.mean)),
         )
-    cdef double complex product = complex_total(products)
+    return complex_total(products) * (2 / ((count - lag) * (early.variance + late.variance)))
+
+
+cdef double refine_cfo(double complex product, int lag, double cfo) noexcept nogil:
+    """Return the CFO nearest to cfo that explains how far a periodic span turns in lag."""
     cdef double turn = atan2(product.imag, product.real) / (2 * M_PI) - cfo * lag
     return cfo + (turn - rint(turn)) / lag
 
@@ -69,25 +76,54 @@ cdef class Acquirer:
 
     cdef bint acquire(self, Span span, long long near, Acquisition* found) noexcept nogil:
         """Look for a frame that starts within n_fft samples of span, which is at sample near."""
-        cdef int period = self.tables.n_fft // 4
-        cdef double cfo = refine_cfo(shifted(span, period), 8 * period, period, 0)
-        cfo = refine_cfo(shifted(span, period), 8 * period, 2 * period, cfo)
+        cdef int n_fft = self.tables.n_fft, n
+        cdef double guesses[MAX_GUESSES]
+        cdef int count = self.guess_cfo(span, guesses)
+        cdef double cfo = guesses[0]
         cdef Moments level = self.training_moments(span)
         cdef Peak other, peak = self.correlate_training(span, cfo, level)
-        cdef double wrapped = cfo - copysign(1.0 / period, cfo)
-        if fabs(cfo) * self.tables.n_fft > 1.5:  # near two carrier spacings it may have wrapped
-            other = self.correlate_training(span, wrapped, level)
+        for n in range(1, count):
+            other = self.correlate_training(span, guesses[n], level)
             if other.power > peak.power:
-                peak, cfo = other, wrapped
+                peak, cfo = other, guesses[n]
         cdef double peak_power = peak.power * level.variance
         span = shifted(span, peak.offset)
         level = self.training_moments(span)
         if not peak_power > MATCH_THRESHOLD * level.variance:
             return False
+        cdef double complex repeats = self.repeats(span)
+        if self.tables.training_repeats and not squared(repeats) > REPEAT_THRESHOLD**2:
+            return False
         found.start = near + peak.offset
-        found.cfo = refine_cfo(shifted(span, self.tables.repeat_start), 9 * period, 4 * period, cfo)
+        found.cfo = refine_cfo(repeats, n_fft, cfo)
         found.advance = self.window_advance(span, found.cfo, level)
+        found.first_row = self.lacks_short_field(span)
         return True
+
+    cdef double complex repeats(self, Span frame) noexcept nogil:
+        cdef int n_fft = self.tables.n_fft
+        return likeness(shifted(frame, self.tables.repeat_start), 9 * n_fft // 4, n_fft)
+
+    cdef bint lacks_short_field(self, Span frame) noexcept nogil:
+        cdef int period = self.tables.n_fft // 4
+        return self.tables.training_repeats and (
+            squared(likeness(shifted(frame, period), 8 * period, period))
+            < 0.5 * squared(self.repeats(frame))
+        )
+
+    cdef int guess_cfo(self, Span frame, double* guesses) noexcept nogil:
+        """Fill in the CFOs that the preamble's periods allow, and return how many."""
+        cdef int n_fft = self.tables.n_fft, period = n_fft // 4, n
+        cdef Span field = shifted(frame, period)
+        cdef double cfo = refine_cfo(likeness(field, 8 * period, period), period, 0)
+        guesses[0] = cfo = refine_cfo(likeness(field, 8 * period, 2 * period), 2 * period, cfo)
+        if self.lacks_short_field(frame):
+            cfo = refine_cfo(self.repeats(frame), n_fft, 0)
+            for n in range(1, MAX_GUESSES):
+                guesses[n] = cfo + (n - MAX_GUESSES // 2) / <double>n_fft
+            return MAX_GUESSES
+        guesses[1] = cfo - copysign(1.0 / period, cfo)
+        return 2 if fabs(cfo) * n_fft > 1.5 else 1  # near two carrier spacings it may have wrapped
 
     cdef Moments training_moments(self, Span frame) noexcept nogil:
         cdef int first = self.tables.body_starts[1]

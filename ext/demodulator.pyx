@@ -35,6 +35,7 @@ cdef class Demodulator:
         cdef double next_cfo, leakage, drift_samples
         cdef int _transform, _fit
         self.model.reset()
+        self.grid.first_row = found.first_row
         for _transform in range(MAX_TRANSFORMS):
             self.grid.transform(
                 shifted(frame, -found.advance), rows, cfo, clock, corrections.correct_dc

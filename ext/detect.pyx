@@ -13,18 +13,20 @@ from .simd cimport (
 
 cdef enum:
     WINDOW = 9
+    TRAINING_WINDOW = 6
+    TRAINING_LAG = 4
     LOOK_AHEAD = 4
-    SUMMED = SEARCH_PERIODS - 1
+    SUMMED = SEARCH_PERIODS - TRAINING_LAG
     METRICS = SEARCH_STARTS + 16
 
-# Sums over each period: of the samples, of their power, and of their product with the next.
+# Sums over each period: of the samples, of their power, and of their product with a later one.
 cdef enum:
     SUM_RE, SUM_IM, ENERGY, LAG_RE, LAG_IM, QUANTITIES
 
 ctypedef float PeriodSums[SUMMED + LANES]
 
 
-cdef void sum_periods(Span span, int period, PeriodSums* sums) noexcept nogil:
+cdef void sum_periods(Span span, int period, int lag, PeriodSums* sums) noexcept nogil:
     cdef vec parts[QUANTITIES][LANES]
     cdef cvec z, amplitude, product
     cdef vec energy
@@ -38,7 +40,7 @@ cdef void sum_periods(Span span, int period, PeriodSums* sums) noexcept nogil:
                 z = read(span, first + n * LANES)
                 amplitude = add(amplitude, z)
                 energy = energy + power(z)
-                product = add_times_conj(product, read(span, first + n * LANES + period), z)
+                product = add_times_conj(product, read(span, first + n * LANES + lag), z)
             parts[SUM_RE][lane], parts[SUM_IM][lane] = amplitude.re, amplitude.im
             parts[LAG_RE][lane], parts[LAG_IM][lane] = product.re, product.im
             parts[ENERGY][lane] = energy
@@ -48,40 +50,56 @@ cdef void sum_periods(Span span, int period, PeriodSums* sums) noexcept nogil:
         store(&sums[quantity][SUMMED], splat(0))
 
 
-cdef inline vec window(PeriodSums* sums, int quantity, int first) noexcept nogil:
+cdef inline vec window(PeriodSums* sums, int quantity, int first, int length) noexcept nogil:
     cdef vec result = load(&sums[quantity][first])
     cdef int offset
-    for offset in range(1, WINDOW):
+    for offset in range(1, length):
         result = result + load(&sums[quantity][first + offset])
     return result
 
 
-cdef inline vec periodicity(PeriodSums* sums, int first, int period) noexcept nogil:
-    """Return, from 0 to 1, how alike samples one period apart are, DC aside."""
-    cdef vec root = splat(1 / sqrt(WINDOW * period))
-    cdef cvec early = scale(join(window(sums, SUM_RE, first), window(sums, SUM_IM, first)), root)
-    cdef cvec late = scale(
-        join(window(sums, SUM_RE, first + 1), window(sums, SUM_IM, first + 1)), root
+cdef inline cvec complex_window(PeriodSums* sums, int real, int first, int length) noexcept nogil:
+    return join(window(sums, real, first, length), window(sums, real + 1, first, length))
+
+
+cdef inline vec periodicity(
+    PeriodSums* sums, int first, int period, int length, int lag
+) noexcept nogil:
+    """Return, from 0 to 1, how alike samples lag periods apart are, DC aside."""
+    cdef vec root = splat(1 / sqrt(length * period))
+    cdef cvec early = scale(complex_window(sums, SUM_RE, first, length), root)
+    cdef cvec late = scale(complex_window(sums, SUM_RE, first + lag, length), root)
+    cdef cvec product = complex_window(sums, LAG_RE, first, length)
+    cdef vec raw = splat(0.5) * (
+        window(sums, ENERGY, first, length) + window(sums, ENERGY, first + lag, length)
     )
-    cdef cvec product = join(window(sums, LAG_RE, first), window(sums, LAG_IM, first))
-    cdef vec raw = splat(0.5) * (window(sums, ENERGY, first) + window(sums, ENERGY, first + 1))
     cdef vec energy = raw - splat(0.5) * (power(early) + power(late))
     product = scale(subtract(product, times_conj(late, early)), splat(1) / energy)
     return if_less(splat(1e-5) * raw + splat(1e-36), energy, square_root(power(product)), splat(0))
 
 
-cdef int search(Span span, int period) noexcept nogil:
+cdef int search(Span span, int period, bint training_repeats) noexcept nogil:
     """Return the first period at which a frame may start, or SEARCH_STARTS if there is none."""
     cdef PeriodSums sums[QUANTITIES]
     cdef float metric[METRICS]
+    cdef float repeats[SEARCH_STARTS + LANES]
     cdef float score[SEARCH_STARTS + LOOK_AHEAD]
     cdef float threshold = max(3 / sqrt(WINDOW * period), 0.12)
     cdef int n
-    sum_periods(span, period, sums)
+    sum_periods(span, period, period, sums)
     for n in range(METRICS // LANES):
-        store(&metric[n * LANES], periodicity(sums, n * LANES, period))
+        store(&metric[n * LANES], periodicity(sums, n * LANES, period, WINDOW, 1))
     for n in range(SEARCH_STARTS + LOOK_AHEAD):
         score[n] = metric[n] - max(metric[n + 9], metric[n + 11])
+    if training_repeats:  # that finds a frame whose short field is lost
+        sum_periods(span, period, TRAINING_LAG * period, sums)
+        for n in range(SEARCH_STARTS // LANES + 1):
+            store(
+                &repeats[n * LANES],
+                periodicity(sums, n * LANES + 10, period, TRAINING_WINDOW, TRAINING_LAG),
+            )
+        for n in range(SEARCH_STARTS + LOOK_AHEAD):
+            score[n] = max(score[n], (repeats[n] - metric[n + 10]) / 2)
     for n in range(SEARCH_STARTS):
         if score[n] > threshold and score[n] >= max(
             score[n + 1], score[n + 2], score[n + 3], score[n + LOOK_AHEAD]

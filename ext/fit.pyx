@@ -173,7 +173,7 @@ cdef class Fitter:
         for i in range(TERMS):
             for j in range(i + 1):
                 running[i][j] = zeros()
-        for row in range(rows):
+        for row in range(grid.first_row, rows):
             index = row * vectors + column
             mask = self.tables.fit_mask[column + (vectors if row else 0)]
             count = count + mask

@@ -23,6 +23,7 @@ cdef class Grid:
     cdef cvec* image_lanes
 
     cdef int rows
+    cdef int first_row  # that the fit may use
     cdef double cfo
     cdef double variance  # of the samples, before they were scaled to 1
     cdef cvec* direct

@@ -19,6 +19,7 @@ cdef class Tables:
     cdef int max_rows
     cdef int first_regular_row
     cdef int repeat_start
+    cdef bint training_repeats
     cdef int data_columns
     cdef int active_columns
     cdef int vectors  # in a row

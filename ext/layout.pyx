@@ -19,6 +19,7 @@ cdef class Tables:
         self.max_rows = layout.body_starts.size
         self.first_regular_row = layout.first_regular_row
         self.repeat_start = layout.repeat_start
+        self.training_repeats = layout.training_repeats
         self.data_columns = layout.data_columns
         self.active_columns = layout.active_columns
         self.vectors = layout.carriers.size // LANES

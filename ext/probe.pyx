@@ -57,12 +57,12 @@ def fft(values):
     return complex_array(lanes, values.size)[::LANES][places]
 
 
-def find_start(block, int period):
+def find_start(block, int period, bint training_repeats):
     if period < 16 or period % 8:
         raise ValueError(f"the period must be a multiple of 8 from 16 up, got {period}")
     cdef Samples samples = hold(block, SEARCH_PERIODS * period)
     for first in range(0, len(block), SEARCH_STARTS * period):
-        periods = search(samples.at(first), period)
+        periods = search(samples.at(first), period, training_repeats)
         if periods < SEARCH_STARTS:
             return first + periods * period
     return None
@@ -74,13 +74,13 @@ def acquire(block, layout, long long near):
     cdef Acquisition found
     if not acquirer.acquire(samples.at(near), near, &found):
         return None
-    return found.start, found.advance, found.cfo
+    return found.start, found.advance, found.cfo, found.first_row
 
 
 def demodulate(block, layout, frame, int bits, dict corrections):
     cdef Tables tables = Tables(layout)
     cdef Demodulator stages = Demodulator(layout, tables)
-    cdef Acquisition found = Acquisition(frame.start, frame.advance, frame.cfo)
+    cdef Acquisition found = Acquisition(frame.start, frame.advance, frame.cfo, frame.first_row)
     cdef Corrections switches = corrections
     rows, vectors = tables.max_rows, tables.vectors
     cdef Samples samples = hold(block, stages.reach(rows) + abs(found.start) + abs(found.advance))

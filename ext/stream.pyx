@@ -28,11 +28,11 @@ cdef class Stream:
         self.demodulator = Demodulator(layout, self.tables)
         n_fft = self.tables.n_fft
         reach = self.demodulator.reach(self.tables.max_rows) + (SEARCH_PERIODS + 16) * n_fft // 4
-        self.samples = Samples(reach, 4 * n_fft)
+        self.samples = Samples(reach, 5 * n_fft)
         self.frames = Output()
         self.constellation = Output()
         self.constellation_room = CONSTELLATION_POINTS // LANES
-        self.cursor = -2 * n_fft  # a recording may begin within a preamble
+        self.cursor = -3 * n_fft  # a recording may begin within a preamble
         self.total = LLONG_MAX
 
     def feed(self, block):
@@ -78,7 +78,7 @@ cdef class Stream:
                     (SEARCH_PERIODS - SEARCH_STARTS) * period, self.acquirer.reach()
                 )):
                     return
-                periods = search(self.samples.at(self.cursor), period)
+                periods = search(self.samples.at(self.cursor), period, self.tables.training_repeats)
                 self.cursor += periods * period
                 if periods < SEARCH_STARTS:
                     self.acquired = self.acquirer.acquire(
@@ -136,8 +136,8 @@ cdef class Stream:
             row -= max(points.rows // 4, 1)
 
     cdef void resume_after(self, int rows) noexcept nogil:
-        """Search on for frames that start about where this many rows end, or later."""
+        """Search on for frames whose training starts about where these rows end, or later."""
         cdef int period = self.tables.n_fft // 4
         cdef int length = self.tables.body_starts[rows - 1] + self.tables.n_fft
-        cdef long long earliest = self.found.start + length - length // 1000 - 6 * period
+        cdef long long earliest = self.found.start + length - length // 1000 - 11 * period
         self.cursor += max((earliest - self.cursor) // period, 4) * period

@@ -11,7 +11,7 @@ cdef enum:
     SIGNAL_ROW = 3
     FIRST_DATA_ROW = 4
     HT_SIGNAL_END = 6
-    HT_TRAINING_END = 8  # the HT-STF and HT-LTF must not pass for another frame's preamble
+    HT_TRAINING_END = 9  # the HT-STF and HT-LTF must not pass for another frame's preamble
     LOWEST_RATE = 0b1011
     RETRIES = 2
 

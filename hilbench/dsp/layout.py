@@ -77,6 +77,11 @@ class Layout:
     def preamble_rows(self) -> int:
         return 1 + self.training_rows
 
+    @property
+    def training_repeats(self) -> bool:
+        """Whether the training, and not only the short field, can give a first CFO."""
+        return self.repeat_start >= 5 * self.n_fft // 2
+
     @cached_property
     def times(self) -> Reals:
         """Each row's time in samples after the middle of the training, shape (rows,)."""

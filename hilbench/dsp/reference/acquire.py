@@ -6,14 +6,17 @@ import numpy as np
 
 from hilbench.arrays import Complexes, Reals
 from hilbench.dsp.layout import Layout
+from hilbench.dsp.reference.detect import likeness
 
 MATCH_THRESHOLD = 15.0  # times what unrelated samples give on average
+REPEAT_THRESHOLD = 0.3  # what repeated training shows at an SNR of -3.7 dB
 
 
 class Acquisition(NamedTuple):
     start: int  # the frame's first sample, by its strongest path
     advance: int  # how many samples into the prefix the FFT windows open
     cfo: float
+    first_row: int = 0  # 1 if the short field is lost
 
 
 def refine_cfo(span: Complexes, lag: int, cfo: float) -> float:
@@ -65,17 +68,46 @@ def window_advance(samples: Complexes, layout: Layout, start: int, cfo: float) -
     return int(np.argmin(costs))
 
 
+def short_span(samples: Complexes, layout: Layout, start: int) -> Complexes:
+    """Return the short field without its first and last periods."""
+    return samples[start + layout.n_fft // 4 :][: 2 * layout.n_fft]
+
+
+def repeated_span(samples: Complexes, layout: Layout, start: int) -> Complexes:
+    """Return the part of the preamble that has the period ``n_fft``."""
+    return samples[start + layout.repeat_start :][: 9 * layout.n_fft // 4]
+
+
+def lacks_short_field(samples: Complexes, layout: Layout, start: int) -> bool:
+    """Return whether the short field is much less periodic than the training is."""
+    short = likeness(short_span(samples, layout, start), layout.n_fft // 4)
+    repeats = likeness(repeated_span(samples, layout, start), layout.n_fft)
+    return layout.training_repeats and bool(short**2 < 0.5 * repeats**2)
+
+
+def guess_cfo(samples: Complexes, layout: Layout, near: int) -> list[float]:
+    """Return the CFOs that the preamble's periods allow."""
+    n_fft, period = layout.n_fft, layout.n_fft // 4
+    field = short_span(samples, layout, near)
+    cfo = refine_cfo(field, 2 * period, refine_cfo(field, period, 0.0))
+    if lacks_short_field(samples, layout, near):
+        fine = refine_cfo(repeated_span(samples, layout, near), n_fft, 0.0)
+        return [cfo, *(fine + spacings / n_fft for spacings in range(-2, 3))]
+    # Near two carrier spacings the estimate may have wrapped.
+    return [cfo, cfo - np.sign(cfo) / period] if abs(cfo) * n_fft > 1.5 else [cfo]
+
+
 def acquire(samples: Complexes, layout: Layout, near: int) -> Acquisition | None:
     """Return the frame that starts within ``n_fft`` samples of ``near``, if there is one."""
-    n_fft, period = layout.n_fft, layout.n_fft // 4
-    short_field = samples[near + period : near + 9 * period]
-    coarse = refine_cfo(short_field, 2 * period, refine_cfo(short_field, period, 0.0))
-    # Near two carrier spacings the estimate may have wrapped.
-    wrapped = [coarse - np.sign(coarse) / period] if abs(coarse) * n_fft > 1.5 else []
-    profiles = {cfo: correlate_training(samples, layout, near, cfo) for cfo in [coarse, *wrapped]}
+    guesses = guess_cfo(samples, layout, near)
+    profiles = {cfo: correlate_training(samples, layout, near, cfo) for cfo in guesses}
     cfo, profile = max(profiles.items(), key=lambda item: item[1].max())
-    start = near - n_fft + int(np.argmax(profile))
+    start = near - layout.n_fft + int(np.argmax(profile))
     if not profile.max() > MATCH_THRESHOLD * np.var(training_span(samples, layout, start)):
         return None
-    cfo = refine_cfo(samples[start + layout.repeat_start :][: 9 * period], n_fft, cfo)
-    return Acquisition(start, window_advance(samples, layout, start, cfo), cfo)
+    repeated = repeated_span(samples, layout, start)
+    if layout.training_repeats and not likeness(repeated, layout.n_fft) > REPEAT_THRESHOLD:
+        return None
+    cfo = refine_cfo(repeated, layout.n_fft, cfo)
+    advance = window_advance(samples, layout, start, cfo)
+    return Acquisition(start, advance, cfo, int(lacks_short_field(samples, layout, start)))

@@ -33,6 +33,7 @@ def estimate(
             clock=clock,
             remove_dc=corrections.correct_dc,
         )
+        grid.first_row = frame.first_row
         for _ in range(MAX_FITS):
             before = replace(model)
             track_pilots(grid, model, layout, corrections)

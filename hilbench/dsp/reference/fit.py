@@ -59,6 +59,7 @@ def fit(
     """
     rows = grid.direct.shape[0]
     mask = known_mask(layout, rows, data_known=sent is not None)
+    mask[: grid.first_row] = 0
     points = layout.reference[:rows] if sent is None else sent
     rotation = model.rotation(layout) * mask
     active = layout.carriers != 0

@@ -23,6 +23,7 @@ class Grid:
     cfo: float  # what was removed within each symbol
     cfo_phase: Reals  # how far that CFO has turned at each row
     slips: Reals  # whole samples by which each window followed the sample clock
+    first_row: int = 0  # that the fit may use
 
 
 @dataclass
