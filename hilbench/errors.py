@@ -17,6 +17,14 @@ class RadioError(HilbenchError):
     """The radio cannot be reached, refused a setting or delivered unusable samples."""
 
 
+class LinkError(RadioError):
+    """The connection to the radio failed in a way that a new one may mend."""
+
+
+class BusyError(HilbenchError):
+    """Another process holds the radio or the run folder."""
+
+
 class StorageError(HilbenchError):
     """Results cannot be written."""
 
