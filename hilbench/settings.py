@@ -59,6 +59,24 @@ def suggestion(word: str, choices: list[str]) -> str:
     return f"Use one of: {', '.join(choices)}."
 
 
+def _table_at(model: type[BaseModel], keys: list[str]) -> type[BaseModel]:
+    """Return the model of a nested table."""
+    for key in keys:
+        annotation = model.model_fields[key].annotation
+        model = next(
+            one
+            for one in (annotation, *get_args(annotation))
+            if isinstance(one, type) and issubclass(one, BaseModel)
+        )
+    return model
+
+
+def shown(value: object) -> str:
+    """Return a user's value for a message: short, and with no control characters."""
+    text = repr(value)
+    return text if len(text) < 60 else text[:57] + "..."
+
+
 def check(model: type[S], values: Mapping[str, Any], where: str, prefix: str = "") -> S:
     """Return the checked settings, or raise an error naming the place, the key and the remedy."""
     try:
@@ -66,15 +84,18 @@ def check(model: type[S], values: Mapping[str, Any], where: str, prefix: str = "
     except ValidationError as error:
         # A misspelt key also leaves its setting missing; the misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    key = str(fault["loc"][0]) if fault["loc"] else ""
+    keys = [part for part in fault["loc"] if isinstance(part, str)]
+    key = prefix + ".".join(keys)
     remedy = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    remedy = remedy.replace("a valid tuple", "a list in brackets").replace("Tuple", "the list")
     if fault["type"] == "extra_forbidden":
-        remedy = suggestion(key, list(model.model_fields))
-        raise InputError(f"{where}: unknown key {prefix}{key}. {remedy}")
+        remedy = suggestion(keys[-1], list(_table_at(model, keys[:-1]).model_fields))
+        raise InputError(f"{where}: unknown key {key}. {remedy}")
     if fault["type"] == "missing":
-        raise InputError(f"{where}: {prefix}{key} is missing. Add it.")
-    if not key:
-        raise InputError(f"{where}: {prefix}{remedy}.")
-    given = repr(values[key])
-    given = given if len(given) < 60 else given[:57] + "..."
-    raise InputError(f"{where}: {prefix}{key} = {given} cannot be used: {remedy}.")
+        raise InputError(f"{where}: {key} is missing, or has too few values. Add it.")
+    if fault["type"] == "model_type":
+        raise InputError(f"{where}: {key} should be a table. Write [{key}], then its keys.")
+    if isinstance(fault["input"], Mapping) and fault["type"] == "value_error":
+        table = f"in [{key.rstrip('.')}], " if key else ""
+        raise InputError(f"{where}: {table}{remedy}.")
+    raise InputError(f"{where}: {key} = {shown(fault['input'])} cannot be used: {remedy}.")

@@ -1,0 +1,228 @@
+"""The ``Radio`` protocol for one AD9361 board in loopback, or a sender and a receiver."""
+
+import errno
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hilbench import signals
+from hilbench.errors import InputError, LinkError
+from hilbench.radio import board as iio
+from hilbench.radio.bench import Bench, Unit
+from hilbench.radio.board import Board
+from hilbench.radio.chip import Chip, explained
+from hilbench.radio.connection import Connection, Connector
+from hilbench.radio.protocol import (
+    MAX_BUFFER_SAMPLES,
+    MIN_TX_GAIN_DB,
+    Counts,
+    Identity,
+    Radio,
+    Setup,
+    Span,
+    Tuning,
+)
+from hilbench.radio.safety import check_ranges, check_transmission
+
+_SKIPPED_SAMPLES = 256  # a new buffer may open with what the FPGA's FIFO still held
+_TRACKING_SETTLES = 10  # times the bench's settling time
+_REBOOT_S = 90.0
+
+
+def connect_pyadi(unit: Unit, timeout_s: float) -> tuple[Board, str]:
+    from hilbench.radio.pyadi_board import PyadiBoard
+    from hilbench.radio.usb import find_usb_radios
+
+    uri = unit.uri
+    if uri == "usb:":  # the address changes whenever the radio or the host restarts
+        wanted = (unit.serial or "").lower()
+        uris = [one.uri for one in find_usb_radios() if one.uri and one.serial.lower() == wanted]
+        if not uris:
+            raise OSError(errno.ENODEV, f"no radio on USB has the serial number {unit.serial}")
+        uri = uris[0]
+    return PyadiBoard(uri, timeout_s), uri
+
+
+class Ad9361Radio:
+    def __init__(self, bench: Bench, connector: Connector | None = None) -> None:
+        self._bench = bench
+        connector = connector or partial(connect_pyadi, timeout_s=bench.timing.timeout_s)
+        self._connections = [Connection(unit, bench.timing, connector) for unit in bench.units]
+        self._settle_s = 0.0 if bench.radio.is_virtual else bench.timing.settle_s
+        self._setup: Setup | None = None  # as asked for
+        self._actual: Tuning | None = None
+        self._identity: Identity | None = None
+
+    @property
+    def _sender(self) -> Chip:
+        return self._connections[0].chip
+
+    @property
+    def _receiver(self) -> Chip:
+        return self._connections[-1].chip
+
+    @property
+    def identity(self) -> Identity:
+        if self._identity is None:
+            sender, receiver = self._sender.ranges(), self._receiver.ranges()
+            fastest_hz = min(sender.sample_rate_hz.high, receiver.sample_rate_hz.high)
+            self._identity = Identity(
+                tuple(connection.chip.info for connection in self._connections),
+                replace(
+                    sender,
+                    rx_lo_hz=receiver.rx_lo_hz,
+                    sample_rate_hz=Span(sender.sample_rate_hz.low, fastest_hz),
+                ),
+            )
+        return self._identity
+
+    def open(self, *, force: bool = False) -> None:
+        for connection in self._connections:
+            connection.open(force=force)
+
+    def tune(self, tuning: Tuning) -> Tuning:
+        # Checked here as well as in the plan, so that no caller can get round the bench's limits.
+        check_ranges(tuning, self.identity.ranges)
+        check_transmission(tuning, MIN_TX_GAIN_DB, self._bench)
+        self.stop()
+        self._actual = None
+        if tuning.setup != self._setup:
+            self._set_up(tuning.setup)
+        sender, receiver = self._sender, self._receiver
+        xo_ppm = sender.set_xo(tuning.xo_ppm, self._connections[0].found)
+        sender.write(iio.tx_lo("frequency"), round(tuning.setup.carrier_hz + tuning.lo_offset_hz))
+        rx_channel = self._bench.units[-1].rx_channel
+        rx_gain = iio.rx_path("hardwaregain", rx_channel)
+        receiver.write(rx_gain, round(tuning.rx_gain_db))
+        tx_matrices = [
+            sender.set_matrix(iio.DAC, channel, tuning.tx_matrix)
+            for channel in self._bench.radio.tx_channels
+        ]
+        setup = receiver.read_setup(tuning.setup.fir)
+        self._actual = Tuning(
+            setup=setup,
+            rx_gain_db=receiver.number(rx_gain),
+            lo_offset_hz=sender.number(iio.tx_lo("frequency")) - setup.carrier_hz,
+            xo_ppm=xo_ppm,
+            tx_matrix=tx_matrices[0],
+            rx_matrix=receiver.set_matrix(iio.ADC, rx_channel, tuning.rx_matrix),
+        )
+        # The synthesisers round by a few hertz; more means that a write did not take.
+        for name, wanted, actual, tolerance in (
+            ("sample rate", tuning.setup.sample_rate_hz, setup.sample_rate_hz, 50),
+            ("carrier", tuning.setup.carrier_hz, setup.carrier_hz, 10),
+            ("LO offset", tuning.lo_offset_hz, self._actual.lo_offset_hz, 20),
+        ):
+            if abs(actual - wanted) > tolerance:
+                raise LinkError(
+                    f"{receiver.uri}: the {name} reads {actual:.0f} Hz after being set to "
+                    f"{wanted:.0f}. Stop any other program that uses the radio, or reboot it."
+                )
+        return self._actual
+
+    def _set_up(self, setup: Setup) -> None:
+        self._setup = None
+        chips = [connection.chip for connection in self._connections]
+        for chip in chips:
+            self._power_lo(chip, on=True)  # the chip cannot calibrate its transmitter without it
+            chip.set_up(setup)
+        time.sleep(_TRACKING_SETTLES * self._settle_s)
+        for chip in chips:
+            chip.freeze(setup)
+            self._power_lo(chip, on=chip is self._sender and not self._bench.is_digital)
+        if self._bench.is_digital:
+            self._sender.write(iio.LOOPBACK, 1)
+        self._setup = setup
+
+    @staticmethod
+    def _power_lo(chip: Chip, *, on: bool) -> None:
+        if chip.board.has(iio.tx_lo("powerdown")):
+            chip.write(iio.tx_lo("powerdown"), int(not on))
+
+    def _tuned(self) -> Tuning:
+        if self._actual is None:
+            raise InputError("The radio has not been tuned. Call tune() first.")
+        return self._actual
+
+    def transmit(self, cycle: Counts, gain_db: float) -> float:
+        channels, sender = self._bench.radio.tx_channels, self._sender
+        check_transmission(self._tuned(), gain_db, self._bench)
+        if cycle.dtype != np.int16 or cycle.ndim != 3 or cycle.shape[2] != 2:
+            raise InputError("A waveform is int16 of shape (transmitters, samples, 2). Convert it.")
+        if cycle.shape[1] % 2:  # buffers are aligned to 8 bytes
+            cycle = np.tile(cycle, (1, 2, 1))
+        if not 0 < len(cycle) <= len(channels) or not 0 < cycle.shape[1] <= MAX_BUFFER_SAMPLES:
+            raise InputError(
+                f"This bench sends {len(channels)} waveform(s) of up to {MAX_BUFFER_SAMPLES} "
+                f"samples, not {len(cycle)} of {cycle.shape[1]}. Shorten it."
+            )
+        self.stop()
+        padded = np.pad(cycle, ((0, len(channels) - len(cycle)), (0, 0), (0, 0)))
+        with explained(sender.uri, "start the waveform"):
+            sender.board.send(channels, padded)
+        if not self._bench.is_digital:
+            for channel in channels[: len(cycle)]:
+                sender.write(iio.tx_path("hardwaregain", channel), float(gain_db))
+        time.sleep(self._settle_s)
+        return sender.number(iio.tx_path("hardwaregain", channels[0]))
+
+    def capture(self, samples: int) -> Counts:
+        total = _SKIPPED_SAMPLES + samples + samples % 2
+        if samples < 1 or total > MAX_BUFFER_SAMPLES:
+            limit = MAX_BUFFER_SAMPLES - _SKIPPED_SAMPLES
+            raise InputError(f"A capture has 1 to {limit} samples, not {samples}. Shorten it.")
+        fill_time_s = total / self._tuned().setup.sample_rate_hz
+        with explained(self._receiver.uri, "capture"):
+            counts = self._receiver.board.receive(
+                self._bench.units[-1].rx_channel, total, fill_time_s
+            )
+        return counts[_SKIPPED_SAMPLES:][:samples]
+
+    def stop(self) -> None:
+        self._sender.stop()
+
+    def temperature_c(self) -> float | None:
+        if not self._sender.board.has(iio.TEMPERATURE):
+            return None
+        return self._sender.number(iio.TEMPERATURE) / 1000
+
+    def reconnect(self) -> None:
+        self._setup = self._actual = None
+        for connection in self._connections:
+            try:
+                connection.reconnect(self._bench.timing.reconnect_s)
+            except LinkError:
+                if not connection.unit.console:
+                    raise
+                from hilbench.radio.console import reboot_hung_radio
+
+                reboot_hung_radio(connection.unit.console, connection.unit.serial)
+                connection.reconnect(_REBOOT_S)
+
+    def close(self) -> None:
+        with ExitStack() as stack:  # the sender first, and each whatever becomes of the other
+            for connection in reversed(self._connections):
+                stack.callback(connection.close)
+
+
+@contextmanager
+def open_radio(
+    bench: Bench, connector: Connector | None = None, *, force: bool = False
+) -> Iterator[Radio]:
+    """Connect and mute; mute again on every way out, signals included."""
+    radio = Ad9361Radio(bench, connector)
+    with signals.interruptible():
+        try:
+            try:
+                radio.open(force=force)
+                yield radio
+            finally:
+                with signals.deferred():
+                    radio.close()
+        except signals.Interrupted:
+            radio.close()  # the signal may have come just before the close above; none follows
+            raise

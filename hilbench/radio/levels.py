@@ -1,0 +1,181 @@
+"""Choosing gains. An SNR is reached by attenuating the transmitter towards the measured noise."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hilbench.errors import LinkError, RadioError
+from hilbench.radio import probes
+from hilbench.radio.bench import SAFE_TX_GAIN_DB, TX_FULL_SCALE_DBM, Bench
+from hilbench.radio.protocol import (
+    MIN_TX_GAIN_DB,
+    RX_FULL_SCALE,
+    TX_GAIN_STEP_DB,
+    Counts,
+    rx_gain_range_db,
+)
+from hilbench.units import amplitude, from_db, to_db
+
+SNR_TOLERANCE_DB = 0.5
+RX_FULL_SCALE_DBM = 4.0  # at a gain of 0 dB; nominal, and several dB off on a given board
+LOSS_TOLERANCE_DB = 12.0  # for both ends' nominal levels, and the cables
+NO_CABLE_LOSS_DB = 55.0  # beyond this a board may be hearing only its own crosstalk
+
+_RX_STEP_DB = 6
+_SURVEY_SAMPLES, _MEASURE_SAMPLES = 2**14, 2**17
+_HEADROOM = 0.85
+_DITHERED_DENSITY = 10 / RX_FULL_SCALE**2  # under this, the FPGA's rounding adds to the noise
+_MEASURABLE_SNR_DB = -6.0
+
+# listen(rx_gain_db, tx_gain_db, samples) captures the flat probe, or silence for a gain of None.
+Listener = Callable[[float, float | None, int], Counts]
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a waveform needs, after it has been scaled for the DAC."""
+
+    density: float  # Es: its power in the band, as white noise of that density would have
+    peak: float
+    snr_db: float | None = None  # None asks for the best
+    tx_gain_db: float | None = None
+    rx_gain_db: float | None = None
+
+
+@dataclass(frozen=True)
+class Levels:
+    tx_gain_db: float
+    rx_gain_db: float
+    snr_db: float
+    path_gain_db: float  # from the DAC's full scale to the ADC's, with both gains
+    noise_density: float
+
+
+class Leveller:
+    """The levels of one set-up. Each measurement is made once, so a choice depends on no other."""
+
+    def __init__(self, bench: Bench, carrier_hz: float, listen: Listener) -> None:
+        self._bench, self._listen = bench, listen
+        lowest, highest = rx_gain_range_db(carrier_hz)
+        self._ladder = [float(gain) for gain in range(int(lowest), int(highest) + 1, _RX_STEP_DB)]
+        self._densities: dict[tuple[float, float | None, int], float] = {}
+        self._through_db: dict[float, float] = {}  # by RX gain: the path's gain at a TX gain of 0
+        self._survey()
+        best = max(self._through_db)
+        self.loss_db = TX_FULL_SCALE_DBM - RX_FULL_SCALE_DBM + best - self._through_db[best]
+
+    def _density(self, rx_gain_db: float, tx_gain_db: float | None, samples: int) -> float:
+        """Return the density heard, or infinity if the ADC clips."""
+        key = (rx_gain_db, tx_gain_db, samples)
+        if key not in self._densities:
+            counts = self._listen(*key)
+            clips = probes.clipped_fraction(counts) > 1e-3
+            self._densities[key] = math.inf if clips else probes.band_density(counts)
+        return self._densities[key]
+
+    def _survey(self) -> None:
+        """Find the path's gain, at a power that is safe whatever is connected."""
+        tx_gain_db = min(self._bench.power.max_tx_gain_db, SAFE_TX_GAIN_DB)
+        while self._density(self._ladder[0], tx_gain_db, _SURVEY_SAMPLES) == math.inf:
+            tx_gain_db -= 10
+            if tx_gain_db < MIN_TX_GAIN_DB:
+                raise RadioError(
+                    "The receiver clips at its lowest gain, whatever we send. "
+                    "Disconnect the other signal that reaches it."
+                )
+        for rx_gain_db in self._ladder:
+            heard = self._density(rx_gain_db, tx_gain_db, _SURVEY_SAMPLES)
+            noise = self._density(rx_gain_db, None, _SURVEY_SAMPLES)
+            if heard == math.inf:
+                break
+            if heard > 1.5 * noise:
+                gain_db = to_db((heard - noise) / probes.PROBE_DENSITY)
+                self._through_db[rx_gain_db] = gain_db - tx_gain_db
+        if not self._through_db:
+            raise RadioError(
+                "The receiver hears nothing of the transmitter. Check the cable or antennas, "
+                "that they are on the sockets that the bench names, and the attenuation."
+            )
+
+    def check_path(self) -> None:
+        """Refuse a path that is not the declared one, where that would harm or mislead."""
+        bench = self._bench
+        needed_db = bench.needed_loss_db(bench.power.max_tx_gain_db)
+        if needed_db > 0 and self.loss_db < bench.declared_loss_db - LOSS_TOLERANCE_DB:
+            raise RadioError(
+                f"The path loses about {self.loss_db:.0f} dB, and the bench declares "
+                f"{bench.declared_loss_db:g}, so its power limit is unsafe. "
+                "Fit the attenuator, or mend path.attenuation_db."
+            )
+        declared = bench.path.kind == "cable" and bench.path.attenuation_db is not None
+        if declared and self.loss_db > max(
+            bench.declared_loss_db + 2 * LOSS_TOLERANCE_DB, NO_CABLE_LOSS_DB
+        ):
+            raise RadioError(
+                f"The path loses about {self.loss_db:.0f} dB, and the bench declares "
+                f"{bench.declared_loss_db:g}: the radio hears only crosstalk. Connect the cable."
+            )
+
+    def _predict(self, demand: Demand, rx_gain_db: float) -> Levels:
+        """Return the best levels at this RX gain, from the survey."""
+        nearest = min(self._through_db, key=lambda surveyed: abs(surveyed - rx_gain_db))
+        through_db = self._through_db[nearest] + rx_gain_db - nearest
+        noise = min(self._density(rx_gain_db, None, _SURVEY_SAMPLES), 1.0)
+        snr_at_0_db = to_db(demand.density / noise) + through_db
+        tx_gain_db = demand.tx_gain_db
+        if tx_gain_db is None:
+            wanted_db = math.inf if demand.snr_db is None else demand.snr_db - snr_at_0_db
+            tx_gain_db = self._limit(wanted_db, demand, through_db, noise)
+        return Levels(tx_gain_db, rx_gain_db, snr_at_0_db + tx_gain_db, through_db + tx_gain_db, noise)
+
+    def _limit(self, tx_gain_db: float, demand: Demand, through_db: float, noise: float) -> float:
+        """Return the nearest TX gain that exists, is allowed and does not clip the receiver."""
+        room = max(_HEADROOM - 4 * math.sqrt(noise), 1e-3)
+        unclipped_db = 2 * to_db(room / demand.peak) - through_db
+        highest = math.floor(min(self._bench.power.max_tx_gain_db, unclipped_db) / TX_GAIN_STEP_DB)
+        steps = round(min(tx_gain_db / TX_GAIN_STEP_DB, highest))
+        return max(steps * TX_GAIN_STEP_DB, MIN_TX_GAIN_DB)
+
+    def _choose_rx_gain(self, demand: Demand) -> float:
+        """Keep to the gain with the best SNR, so that a sweep changes only the attenuator."""
+        best = Demand(demand.density, demand.peak, None, demand.tx_gain_db)
+
+        def rank(rx_gain_db: float) -> tuple[bool, float, bool, float]:
+            top, levels = self._predict(best, rx_gain_db), self._predict(demand, rx_gain_db)
+            peak = demand.peak * amplitude(levels.path_gain_db) + 4 * math.sqrt(top.noise_density)
+            miss_db = 0.0 if demand.snr_db is None else abs(levels.snr_db - demand.snr_db)
+            undithered = demand.snr_db is not None and top.noise_density < _DITHERED_DENSITY
+            return peak > 1, round(max(miss_db - 0.2, 0), 1), undithered, -top.snr_db
+
+        return min(self._ladder, key=rank)
+
+    def choose(self, demand: Demand) -> Levels:
+        """Return the gains for a waveform, and the SNR that a probe measures with them."""
+        rx_gain_db = demand.rx_gain_db
+        levels = self._predict(
+            demand, self._choose_rx_gain(demand) if rx_gain_db is None else rx_gain_db
+        )
+        tried = [self._verify(demand, levels)]
+        while demand.snr_db is not None and demand.tx_gain_db is None and len(tried) < 4:
+            last = tried[-1]
+            through_db = last.path_gain_db - last.tx_gain_db
+            change_db = demand.snr_db - last.snr_db
+            tx_gain_db = self._limit(last.tx_gain_db + change_db, demand, through_db, last.noise_density)
+            if abs(change_db) < 0.15 or any(one.tx_gain_db == tx_gain_db for one in tried):
+                break
+            expected = Levels(tx_gain_db, last.rx_gain_db, 0, through_db + tx_gain_db, 0)
+            tried.append(self._verify(demand, expected))
+        return min(tried, key=lambda one: abs(one.snr_db - (demand.snr_db or 0)))
+
+    def _verify(self, demand: Demand, expected: Levels) -> Levels:
+        """Measure the levels, unless the probe would be lost in the noise or would clip."""
+        tx_gain_db, rx_gain_db = expected.tx_gain_db, expected.rx_gain_db
+        noise = min(self._density(rx_gain_db, None, _MEASURE_SAMPLES), 1.0)
+        gain = from_db(expected.path_gain_db)
+        if to_db(gain * probes.PROBE_DENSITY / noise) > _MEASURABLE_SNR_DB:
+            heard = self._density(rx_gain_db, tx_gain_db, _MEASURE_SAMPLES)
+            if heard - noise < gain * probes.PROBE_DENSITY / 10:
+                del self._densities[rx_gain_db, tx_gain_db, _MEASURE_SAMPLES]
+                raise LinkError("The signal has gone since the path was measured. Check the cable.")
+            gain = gain if heard == math.inf else (heard - noise) / probes.PROBE_DENSITY
+        return Levels(tx_gain_db, rx_gain_db, to_db(gain * demand.density / noise), to_db(gain), noise)

@@ -1,0 +1,76 @@
+"""Test signals, and what the bench measures with them."""
+
+from functools import cache
+
+import numpy as np
+
+from hilbench.arrays import Complexes, Reals
+from hilbench.radio.protocol import RX_FULL_SCALE, TX_FULL_SCALE, Counts
+
+BAND_EDGE = 0.41  # of the sample rate, on each side: what the chip's filters pass flat
+PROBE_SAMPLES = 4096
+PROBE_POWER = 10 ** (-15 / 10)
+PROBE_DENSITY = PROBE_POWER / (2 * BAND_EDGE)
+TONE = 1 / 8  # cycles a sample
+
+_SEGMENT = 256
+_ROUNDING_DENSITY = 1 / 6 / RX_FULL_SCALE**2
+
+
+def to_counts(cycle: Complexes, scale: float = 1.0) -> Counts:
+    """Return a waveform for the DAC, shape (transmitters, n, 2), rounded to its 12 bits."""
+    pairs = np.atleast_2d(cycle).astype(np.complex64)[..., None].view(np.float32)
+    steps = np.rint(pairs * np.float32(scale * TX_FULL_SCALE / 16))
+    # The FPGA would drop the last four bits and wrap what is too large.
+    return np.asarray(16 * np.clip(steps, -2048, 2047), dtype=np.int16)
+
+
+def to_complex(counts: Counts, full_scale: float = RX_FULL_SCALE) -> Complexes:
+    return (counts.astype(np.float32) / np.float32(full_scale)).view(np.complex64)[..., 0]
+
+
+@cache
+def flat_probe() -> Counts:
+    """Return a signal of equal density across the band. Its phases are fixed and noise-like."""
+    frequencies = np.fft.fftfreq(PROBE_SAMPLES)
+    index = np.arange(PROBE_SAMPLES)
+    phases = np.exp(2j * np.pi * (index**3 * 7919 % 10007) / 10007)
+    spectrum = phases * (np.abs(frequencies) <= BAND_EDGE) * (index > 0)
+    return to_counts(np.fft.ifft(spectrum, norm="ortho"), np.sqrt(PROBE_DENSITY))
+
+
+@cache
+def tone_probe() -> Counts:
+    return to_counts(np.exp(2j * np.pi * TONE * np.arange(PROBE_SAMPLES)), np.sqrt(PROBE_POWER))
+
+
+def spectrum(iq: Complexes) -> Reals:
+    """Return the density in FFT order, scaled so that white noise gives its power."""
+    window = np.hanning(_SEGMENT + 1)[:-1]
+    whole = iq[: iq.size // _SEGMENT * _SEGMENT] - iq.mean()
+    # Overlapping by three quarters weighs every sample alike, wherever a probe's cycle starts.
+    segments = np.lib.stride_tricks.sliding_window_view(whole, _SEGMENT)[:: _SEGMENT // 4]
+    power = np.abs(np.fft.fft(segments * window.astype(np.float32))) ** 2
+    return np.asarray(power.mean(axis=0, dtype=np.float64) / np.sum(window**2))
+
+
+def band_density(counts: Counts) -> float:
+    """Return the mean density inside the band, clear of its edges and of DC."""
+    offsets = np.abs(np.fft.fftfreq(_SEGMENT))
+    inside = (offsets > 0.01) & (offsets < BAND_EDGE - 0.01)
+    return max(float(spectrum(to_complex(counts))[inside].mean()), _ROUNDING_DENSITY)
+
+
+def clipped_fraction(pairs: Reals | Counts) -> float:
+    """Return the share of I and Q values at the ADC's rails."""
+    return float(np.count_nonzero(np.abs(pairs) >= RX_FULL_SCALE - 4)) / max(pairs.size, 1)
+
+
+def tone_frequency(iq: Complexes) -> tuple[float, float]:
+    """Return the strongest tone's frequency in cycles a sample, and its power over the floor."""
+    size = 4 * iq.size
+    power = np.abs(np.fft.fft((iq - iq.mean()) * np.hanning(iq.size), size)) ** 2 + 1e-30
+    peak = int(np.argmax(power))
+    before, at, after = np.log(power[[peak - 1, peak, (peak + 1) % size]])
+    shift = (before - after) / (2 * min(before - 2 * at + after, -1e-12))
+    return float(((peak + shift) / size + 0.5) % 1 - 0.5), float(power[peak] / np.median(power))

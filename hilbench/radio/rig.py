@@ -1,0 +1,256 @@
+"""From a request to a sound capture: levels, injection, checks and bounded retries."""
+
+import hashlib
+import math
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from hilbench.arrays import Complexes
+from hilbench.conditions import Conditions
+from hilbench.errors import InputWarning, LinkError, RadioError
+from hilbench.imbalance import Imbalance, IqMatrix
+from hilbench.radio import probes
+from hilbench.radio.bench import Bench
+from hilbench.radio.injection import (
+    DIGITAL_RX_GAIN,
+    Injection,
+    Nco,
+    matrix_array,
+    matrix_peak_gain,
+    unbalance_counts,
+)
+from hilbench.radio.levels import NO_CABLE_LOSS_DB, Demand, Leveller, Levels
+from hilbench.radio.protocol import MIN_TX_GAIN_DB, RX_FULL_SCALE, Counts, Radio, Setup, Tuning
+from hilbench.units import amplitude, from_db
+
+T = TypeVar("T")
+
+_CLIPPED = 2e-5  # of a record's values
+_CLIP_BACKOFF_DB = 4.0
+_TONE_SAMPLES = 2**16
+
+
+@dataclass(frozen=True)
+class Request:
+    setup: Setup
+    conditions: Conditions
+    injection: Injection  # resolved; the cycle already has a digital TX imbalance
+    cycle: Complexes  # shape (n,) or (transmitters, n)
+    density: float  # Es, against which the SNR is set
+    peak: float  # the largest magnitude to allow for, so that gains seldom vary between cycles
+    samples: int
+    tx_gain_db: float | None = None
+    rx_gain_db: float | None = None
+
+
+@dataclass(frozen=True)
+class Capture:
+    counts: Counts
+    full_scale: int
+    sent: Counts
+    scale: float  # of the sent waveform over the request's
+    tuning: Tuning  # this and the next two are as read back
+    tx_gain_db: float
+    conditions: Conditions
+    levels: Levels | None  # None in digital loopback
+    clock_ppm: float  # how much faster the sender's samples come
+    own_cfo_hz: float  # between two radios, before it was cancelled
+    clipped_fraction: float
+    temperature_c: float | None
+    captured_at: float
+
+
+# Told of each failed attempt, with its samples if there were any.
+FaultLog = Callable[[str, Capture | None], None]
+
+
+class CaptureFault(RadioError):
+    """A capture arrived, but cannot be used."""
+
+    def __init__(self, reason: str, capture: Capture | None = None) -> None:
+        super().__init__(reason)
+        self.capture = capture
+
+
+class Rig:
+    def __init__(self, radio: Radio, bench: Bench) -> None:
+        self.radio, self.bench = radio, bench
+        self._levellers: dict[Setup, tuple[float, Leveller]] = {}
+        self._own_cfo: dict[Setup, tuple[float, float]] = {}
+        self._recent: deque[bytes] = deque(maxlen=16)
+
+    def persist(self, action: Callable[[], T], log: FaultLog) -> T:
+        """Repeat an action after a fault, as often as the bench allows."""
+        for _ in range(self.bench.timing.retries):
+            try:
+                return action()
+            except CaptureFault as fault:
+                log(str(fault), fault.capture)
+            except LinkError as error:
+                log(str(error), None)
+                self.radio.reconnect()
+        try:
+            return action()
+        except CaptureFault as fault:
+            log(str(fault), fault.capture)
+            raise
+
+    def capture(self, request: Request, log: FaultLog) -> Capture:
+        """Return a capture that is whole, fresh and neither silent nor clipped."""
+        backoff_db = 0.0
+
+        def attempt() -> Capture:
+            nonlocal backoff_db
+            capture = self._take(request, backoff_db)
+            # With both gains given, clipping is what the user is measuring.
+            can_back_off = None in (request.tx_gain_db, request.rx_gain_db) and capture.levels
+            if capture.clipped_fraction > _CLIPPED and can_back_off:
+                backoff_db += _CLIP_BACKOFF_DB
+                raise CaptureFault(
+                    f"clipped: {capture.clipped_fraction:.3%} of the samples reached the ADC's "
+                    "limit. Add attenuation, or remove the interference.",
+                    capture,
+                )
+            return capture
+
+        return self.persist(attempt, log)
+
+    def leveller(self, setup: Setup) -> Leveller:
+        """Return a set-up's levels, surveyed anew when they are old."""
+        since, leveller = self._levellers.get(setup, (-math.inf, None))
+        if leveller is None or time.monotonic() - since > self.bench.timing.level_recheck_s:
+            leveller = Leveller(self.bench, setup.carrier_hz, partial(self._listen, setup))
+            leveller.check_path()
+            undeclared = self.bench.path.kind == "cable" and self.bench.path.attenuation_db is None
+            if undeclared and leveller.loss_db > NO_CABLE_LOSS_DB:
+                message = f"The path loses about {leveller.loss_db:.0f} dB. Is the cable connected?"
+                warnings.warn(message, InputWarning, stacklevel=2)
+            self._levellers[setup] = time.monotonic(), leveller
+        return leveller
+
+    def exchange(self, tuning: Tuning, cycle: Counts | None, gain_db: float, samples: int) -> Counts:
+        """Capture a test signal, or silence."""
+        self.radio.tune(tuning)
+        if cycle is not None:
+            self.radio.transmit(cycle, gain_db)
+        counts = self.radio.capture(samples)
+        self.radio.stop()
+        if fault := self._transfer_fault(counts, samples):
+            raise CaptureFault(fault)
+        return counts
+
+    def _listen(self, setup: Setup, rx_gain_db: float, tx_gain_db: float | None, n: int) -> Counts:
+        own_cfo_hz = self._own_cfo.get(setup, (0.0, 0.0))[1]
+        tuning = Tuning(setup, rx_gain_db, lo_offset_hz=-own_cfo_hz)
+        if tx_gain_db is None:
+            return self.exchange(tuning, None, MIN_TX_GAIN_DB, n)
+        return self.exchange(tuning, probes.flat_probe(), tx_gain_db, n)
+
+    def own_cfo_hz(self, setup: Setup) -> float:
+        """Return the CFO that two radios have of themselves. It drifts, so it is measured often."""
+        if not self.bench.receiver:
+            return 0.0
+        since, cfo_hz = self._own_cfo.get(setup, (-math.inf, 0.0))
+        if time.monotonic() - since > self.bench.timing.cfo_recheck_s:
+            levels = self.leveller(setup).choose(Demand(probes.PROBE_DENSITY, 1.0))
+            tuning = Tuning(setup, levels.rx_gain_db, lo_offset_hz=-cfo_hz)
+            offset_hz = self.radio.tune(tuning).lo_offset_hz
+            counts = self.exchange(tuning, probes.tone_probe(), levels.tx_gain_db, _TONE_SAMPLES)
+            frequency, prominence = probes.tone_frequency(probes.to_complex(counts))
+            if prominence < 1000:
+                raise CaptureFault("silent: the test tone did not arrive. Check the cable.")
+            # One oscillator speeds up both the carrier and the tone.
+            tone_hz = probes.TONE * setup.sample_rate_hz
+            shift_hz = frequency * setup.sample_rate_hz - tone_hz - offset_hz
+            cfo_hz = shift_hz * setup.carrier_hz / (setup.carrier_hz + tone_hz)
+            self._own_cfo[setup] = time.monotonic(), cfo_hz
+        return cfo_hz
+
+    def _take(self, request: Request, backoff_db: float) -> Capture:
+        setup, asked, injection = request.setup, request.conditions, request.injection
+        cycle, nco_hz = np.atleast_2d(request.cycle), 0.0
+        if injection.cfo == "nco" and asked.cfo_hz:
+            nco = Nco.nearest(asked.cfo_hz, cycle.shape[1], setup.sample_rate_hz)
+            cycle, nco_hz = nco.apply(cycle, setup.sample_rate_hz), nco.cfo_hz
+        # The TX matrix wraps rather than saturates.
+        peak = max(request.peak, float(np.abs(cycle).max()))
+        peak *= matrix_peak_gain(asked.tx_imbalance.matrix()) if injection.tx_iq == "fpga" else 1
+        scale = min(amplitude(math.floor(20 * math.log10(0.99 / peak))), 1.0)
+        sent = probes.to_counts(cycle, scale)
+
+        levels, own_cfo_hz = None, self.own_cfo_hz(setup)
+        if not self.bench.is_digital:
+            demand = Demand(
+                density=request.density * scale**2,
+                peak=peak * scale * len(cycle) * amplitude(backoff_db),
+                snr_db=asked.snr_db,
+                tx_gain_db=request.tx_gain_db,
+                rx_gain_db=request.rx_gain_db,
+            )
+            levels = self.leveller(setup).choose(demand)
+            own_cfo_hz = self.own_cfo_hz(setup)
+        actual = self.radio.tune(
+            injection.tuning(setup, asked, levels.rx_gain_db if levels else 0, own_cfo_hz)
+        )
+        tx_gain_db = self.radio.transmit(sent, levels.tx_gain_db if levels else MIN_TX_GAIN_DB)
+        captured_at, counts = time.time(), self.radio.capture(request.samples)
+        self.radio.stop()
+
+        at_adc = counts.astype(np.float32)
+        if actual.rx_matrix != IqMatrix():  # it moves the rails
+            at_adc = at_adc @ np.linalg.inv(matrix_array(actual.rx_matrix))
+        applied = injection.read_back(asked, actual, nco_hz, own_cfo_hz)
+        capture = Capture(
+            counts=counts,
+            full_scale=RX_FULL_SCALE,
+            sent=sent,
+            scale=scale,
+            tuning=actual,
+            tx_gain_db=tx_gain_db,
+            conditions=applied.model_copy(update={"snr_db": levels.snr_db if levels else None}),
+            levels=levels,
+            clock_ppm=1e6 * own_cfo_hz / setup.carrier_hz + actual.xo_ppm,
+            own_cfo_hz=own_cfo_hz,
+            clipped_fraction=probes.clipped_fraction(at_adc),
+            temperature_c=self.radio.temperature_c(),
+            captured_at=captured_at,
+        )
+        if fault := self._transfer_fault(counts, request.samples) or _level_fault(capture, at_adc):
+            raise CaptureFault(fault, capture)
+        if injection.rx_iq == "digital" and asked.rx_imbalance != Imbalance():
+            counts = unbalance_counts(counts, asked.rx_imbalance)
+            return replace(capture, counts=counts, full_scale=RX_FULL_SCALE * DIGITAL_RX_GAIN)
+        return capture
+
+    def _transfer_fault(self, counts: Counts, wanted: int) -> str | None:
+        if len(counts) < wanted:
+            return f"short: {len(counts)} of {wanted} samples arrived. Check the USB cable."
+        # Noise never repeats, but a digital loop, a dead input and the seeded virtual radio do.
+        opening = counts[:4096]
+        if self.bench.is_digital or self.bench.radio.is_virtual or np.ptp(opening) < 2:
+            return None
+        fingerprint = hashlib.sha256(opening.tobytes()).digest()
+        if fingerprint in self._recent:
+            return "stale: the radio gave the samples of an earlier capture. Reboot it."
+        self._recent.append(fingerprint)
+        return None
+
+
+def _level_fault(capture: Capture, at_adc: np.ndarray) -> str | None:
+    """Return a reason if far less arrived than was sent. A signal under the noise cannot show it."""
+    sent_power = float(np.mean(np.var(probes.to_complex(capture.sent[:, ::3], 32768), axis=1)))
+    gain, noise = 1.0, 0.0
+    if capture.levels:
+        gain, noise = from_db(capture.levels.path_gain_db), capture.levels.noise_density
+    heard = float(np.var(at_adc[::3], axis=0).sum()) / RX_FULL_SCALE**2
+    expected = min(gain * sent_power, 0.5)
+    if expected > noise and heard < noise + expected / 10:
+        return "silent: the signal was sent, but did not arrive. Check the cable."
+    return None
