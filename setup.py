@@ -22,7 +22,10 @@ DIRECTIVES = {
 }
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast"]
 BUILDS = {"portable": FLAGS}
-if platform.machine().lower() in ("x86_64", "amd64") and "universal" not in sysconfig.get_platform():
+if (
+    platform.machine().lower() in ("x86_64", "amd64")
+    and "universal" not in sysconfig.get_platform()
+):
     BUILDS["avx2"] = [*FLAGS, "-mavx2", "-mfma"]
 
 
@@ -43,7 +46,11 @@ def extensions() -> list[Extension]:
     for folder in (package, package.parent):
         (folder / "__init__.py").touch()
     modules = cythonize(
-        [Extension(f"{PACKAGE}.{path.stem}", [str(path)]) for path in staged if path.suffix == ".pyx"],
+        [
+            Extension(f"{PACKAGE}.{path.stem}", [str(path)])
+            for path in staged
+            if path.suffix == ".pyx"
+        ],
         compiler_directives=DIRECTIVES,
         include_path=[str(STAGE)],
     )

@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import re
+import shutil
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -125,6 +126,22 @@ def storing(path: Path) -> Iterator[None]:
             f"{path} cannot be written: {error.strerror or error}. "
             f"{remedy}, then give the same command again."
         ) from error
+
+
+def free_bytes(path: Path) -> int:
+    """Return the space on the disk where this path is, or would be."""
+    with storing(path):
+        whole = path.absolute()
+        return shutil.disk_usage(next(p for p in (whole, *whole.parents) if p.exists())).free
+
+
+def check_space(path: Path, size_bytes: int) -> None:
+    """Refuse at once a file that cannot fit."""
+    if size_bytes > (free := free_bytes(path)):
+        raise StorageError(
+            f"{path} would take {size_bytes / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free. "
+            "Free some space, or ask for less."
+        )
 
 
 @contextmanager

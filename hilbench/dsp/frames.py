@@ -1,5 +1,6 @@
 """What a receiver reports: one row for each frame that it found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -73,5 +74,22 @@ class Frames:
             self.constellation,
             self.invalid_samples,
             {name: values[keep] for name, values in self.measurements.items()},
-            {name: [values[n] for n in np.flatnonzero(keep)] for name, values in self.details.items()},
+            {
+                name: [values[n] for n in np.flatnonzero(keep)]
+                for name, values in self.details.items()
+            },
         )
+
+
+def join_frames(parts: Sequence[Frames]) -> Frames:
+    """Return the frames of consecutive blocks as one."""
+    return Frames(
+        np.concatenate([part.table for part in parts]),
+        np.concatenate([part.constellation for part in parts]),
+        sum(part.invalid_samples for part in parts),
+        {
+            key: np.concatenate([p.measurements[key] for p in parts])
+            for key in parts[0].measurements
+        },
+        {key: [value for p in parts for value in p.details[key]] for key in parts[0].details},
+    )

@@ -48,8 +48,8 @@ class Modulation:
             for sent in range(levels):
                 for decided in range(levels):
                     distance = abs(decided - sent)
-                    beyond = 0.0 if decided in (0, levels - 1) else math.erfc(
-                        (2 * distance + 1) * step
+                    beyond = (
+                        0.0 if decided in (0, levels - 1) else math.erfc((2 * distance + 1) * step)
                     )
                     chance = (math.erfc((2 * distance - 1) * step) - beyond) / 2
                     changed = sent ^ decided

@@ -43,7 +43,9 @@ class CompiledReceiver:
     def _collect(self, rows: bytearray) -> Frames:
         invalid = self._stream.invalid_samples - self._invalid_samples
         self._invalid_samples += invalid
-        frames = Frames(np.frombuffer(rows, FRAME_DTYPE), self._stream.take_constellation(), invalid)
+        frames = Frames(
+            np.frombuffer(rows, FRAME_DTYPE), self._stream.take_constellation(), invalid
+        )
         if self._annotate:
             self._annotate(frames)
         return frames

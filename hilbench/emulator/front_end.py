@@ -66,7 +66,9 @@ def _response(path: Path, frequencies_hz: Reals, corner: float) -> Complexes:
         return np.asarray(gain / (1 + (position / 0.55) ** 12))
     factor, taps = path.fir
     table = np.abs(np.fft.rfft(taps, 8192))
-    magnitude = np.interp(position / factor, np.fft.rfftfreq(8192), table / max(table[0], 1), right=0)
+    magnitude = np.interp(
+        position / factor, np.fft.rfftfreq(8192), table / max(table[0], 1), right=0
+    )
     return np.asarray(gain * magnitude)
 
 

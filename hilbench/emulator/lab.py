@@ -77,7 +77,9 @@ class Lab:
             quadrature_tracking=tree.read(iio.TRACKING["quadrature_tracking"]) == "1",
         )
 
-    def _couplings(self, radio: VirtualRadio, channel: int) -> dict[tuple[VirtualRadio, int], complex]:
+    def _couplings(
+        self, radio: VirtualRadio, channel: int
+    ) -> dict[tuple[VirtualRadio, int], complex]:
         far_end = self.radios[self.radios.index(radio) - 1]
         couplings = {}
         for sender in self.radios:
@@ -94,7 +96,10 @@ class Lab:
         lost = 256 if fault == "lost" else 0
         counts = np.stack(
             [front_end.sample(s, count + lost, np.random.default_rng(seed)) for s in scenes[:1]]
-            + [front_end.sample(s, count + lost, np.random.default_rng(seed + 1)) for s in scenes[1:]],
+            + [
+                front_end.sample(s, count + lost, np.random.default_rng(seed + 1))
+                for s in scenes[1:]
+            ],
             axis=1,
         )
         counts = np.delete(counts, slice(count // 2, count // 2 + lost), axis=0)

@@ -51,7 +51,9 @@ class VirtualRadio:
             chip = self.environment.get("attr_val") if named else self.environment.get("compatible")
             chip = chip if chip in ("ad9364", "ad9361") else "ad9363a"
             is_2x2 = self.environment.get("mode") == "2r2t" and chip != "ad9364"
-            self.kind = replace(self.kind, chip=chip, channels=1 + (is_2x2 and not self.ignores_mode))
+            self.kind = replace(
+                self.kind, chip=chip, channels=1 + (is_2x2 and not self.ignores_mode)
+            )
         self.drop_connections()
         self._boot()
         self._up_at = time.monotonic() + self.boot_s

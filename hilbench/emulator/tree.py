@@ -77,7 +77,13 @@ class Tree:
             names = "DAC T2 T1 TF TXSAMP" if attribute.name[0] == "t" else "ADC R2 R1 RF RXSAMP"
             factor = self.active_fir.tx.factor if self.active_fir else 1
             top = next((m for m in (12, 8, 4, 2) if m * factor * rate <= 320e6), 1) * factor * rate
-            rates = (top, max(top // 2, factor * rate), max(top // 4, factor * rate), factor * rate, rate)
+            rates = (
+                top,
+                max(top // 2, factor * rate),
+                max(top // 4, factor * rate),
+                factor * rate,
+                rate,
+            )
             return f"BBPLL:{4 * top} " + " ".join(map("{}:{}".format, names.split(), rates))
         if attribute.device == PHY:
             return f"[{self._slowest_hz()} 1 {self.kind.fastest_rate_hz}]"
@@ -190,7 +196,9 @@ class Tree:
         return str(rate_hz - (rate_hz > 30_720_000))  # the clock tree cannot make every rate
 
     def _bandwidth(self, attribute: Attribute, text: str) -> str:
-        widest_hz = 20e6 if self.kind.chip == "ad9363a" else 56e6 if attribute.place == "in" else 40e6
+        widest_hz = (
+            20e6 if self.kind.chip == "ad9363a" else 56e6 if attribute.place == "in" else 40e6
+        )
         self._calibrate()
         return str(int(min(max(_number(text, 0, math.inf), 200e3), widest_hz)))
 

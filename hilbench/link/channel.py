@@ -1,11 +1,12 @@
 """The ``[channel]`` table: what happens to the signal besides the swept conditions."""
 
+import math
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from hilbench.arrays import Complexes
+from hilbench.arrays import Complexes, Reals
 from hilbench.link.impairments import gaussian_noise
 from hilbench.settings import Hertz, Settings
 
@@ -63,13 +64,23 @@ class Channel(Settings):
             and not (self.cfo_drift_hz_per_s or self.phase_noise_linewidth_hz)
         )
 
+    @property
+    def tap_powers(self) -> Reals:
+        powers = 10 ** (np.array(self.tap_gains_db or -self.decay_db * np.arange(self.span)) / 10)
+        return np.asarray(powers / powers.sum())
+
+    @property
+    def diversity(self) -> float:
+        """How many equal taps would have to fade together; infinite where nothing fades."""
+        return 1 / float(np.sum(self.tap_powers**2)) if self.model == "rayleigh" else math.inf
+
     def draw_taps(self, frames: int, rng: np.random.Generator) -> Complexes:
         """Return each frame's taps, of mean power 1, shape (frames, taps)."""
-        index = np.arange(self.span)
-        powers = 10 ** (np.array(self.tap_gains_db or -self.decay_db * index) / 10)
-        gains = np.sqrt(powers / powers.sum())
+        index, gains = np.arange(self.span), np.sqrt(self.tap_powers)
         if self.model == "rayleigh":
-            return np.asarray(gains * gaussian_noise(frames * self.span, 1, rng).reshape(frames, -1))
+            return np.asarray(
+                gains * gaussian_noise(frames * self.span, 1, rng).reshape(frames, -1)
+            )
         # Unless told, the phases are a chirp's, so that equal taps leave no deep null.
         phases = np.pi * index**2 / self.span
         if self.tap_phases_deg is not None:

@@ -101,6 +101,7 @@ class Bench(Settings):
     power: Power = Power()
     timing: Timing = Timing()
     model: str | None = None  # a saved calibration, in place of a new one
+    given: str = ""  # the --bench that names it
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -114,7 +115,9 @@ class Bench(Settings):
                 raise ValueError("[radio] and [receiver] are the same radio. Remove [receiver]")
         if self.path.kind == "digital" and self.radio.rx_channel not in self.radio.tx_channels:
             raise ValueError("digital loopback joins like channels. Make rx_channel a TX channel")
-        if (excess_db := self.needed_loss_db(self.power.max_tx_gain_db) - self.declared_loss_db) > 0:
+        if (
+            excess_db := self.needed_loss_db(self.power.max_tx_gain_db) - self.declared_loss_db
+        ) > 0:
             raise ValueError(
                 f"power.max_tx_gain_db = {self.power.max_tx_gain_db:g} could put {excess_db:g} dB "
                 f"more into the receiver than its limit of {self.power.max_rx_input_dbm:g} dBm. "
@@ -147,14 +150,16 @@ def load_bench(text: str) -> Bench | None:
         return None
     if re.match(r"(virtual(:|$)|(ip|usb|serial|local):)", word, re.IGNORECASE):
         path = {"attenuation_db": 30} if word.lower().startswith("virtual") else {}
-        return check(Bench, {"name": word, "radio": {"uri": word}, "path": path}, "--bench")
+        return check(
+            Bench, {"name": word, "given": word, "radio": {"uri": word}, "path": path}, "--bench"
+        )
     file = Path(text)
     if not word or not file.exists():
         raise InputError(
             f"--bench {text!r} is no file. Give virtual, none, a bench file, "
             "or a libiio URI such as ip:HOST."
         )
-    tables = {"name": file.stem} | read_toml(file)
+    tables = {"name": file.stem} | read_toml(file) | {"given": str(file.resolve())}
     if isinstance(tables.get("model"), str):
         tables["model"] = str(file.parent / str(tables["model"]))
     return check(Bench, tables, str(file))

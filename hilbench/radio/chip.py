@@ -71,7 +71,9 @@ class Chip:
         return self.numbers(attribute)[0]
 
     def write(self, attribute: Attribute, value: object, *, always: bool = False) -> None:
-        text = f"{value:.6f}" if isinstance(value, float) else str(value)  # the kernel takes no 1e-5
+        text = (
+            f"{value:.6f}" if isinstance(value, float) else str(value)
+        )  # the kernel takes no 1e-5
         if self._written.pop(attribute, None) != text or always:
             with explained(self.uri, f"set {attribute} to {text[:24]!r}"):
                 self.board.write(attribute, text)
@@ -138,7 +140,9 @@ class Chip:
 
         # A changed xo_correction recalibrates the transmitter, which needs its LO running.
         restore = partial(self._restore, found or {})
-        self._try_all([*writes(quiet), self.board.stop_sending, *writes(off), restore, *writes(last)])
+        self._try_all(
+            [*writes(quiet), self.board.stop_sending, *writes(off), restore, *writes(last)]
+        )
         for attribute, wanted in (quiet | off | last).items():
             # The DDS channels share one switch, whose read-back follows the buffer.
             checked = attribute.name != "raw" and self.board.has(attribute)

@@ -45,7 +45,9 @@ class Fir:
         cycles = len(self.tx.taps) / 16
         fastest_hz = min(_FASTEST_FIR_HZ / max(factors), _FASTEST_DAC_HZ / cycles)
         if not _SLOWEST_HZ / min(factors) <= sample_rate_hz <= fastest_hz:
-            low, high = (with_prefix(hz, "S/s", 4) for hz in (_SLOWEST_HZ / min(factors), fastest_hz))
+            low, high = (
+                with_prefix(hz, "S/s", 4) for hz in (_SLOWEST_HZ / min(factors), fastest_hz)
+            )
             raise InputError(
                 f"{where}: this filter runs from {low} to {high}. "
                 "Change radio.sample_rate_hz, or use another filter."
@@ -75,7 +77,9 @@ def parse_fir(text: str, where: object) -> Fir:
                 "Mend it, or start it with #."
             )
     if len(headers) < 2:
-        raise InputError(f"{where} needs both headers, as in TX 3 GAIN 0 INT 4 and RX 3 GAIN -6 DEC 4.")
+        raise InputError(
+            f"{where} needs both headers, as in TX 3 GAIN 0 INT 4 and RX 3 GAIN -6 DEC 4."
+        )
     most = 64 if headers["TX"][1] == 1 else 128
     if not 0 < len(pairs) <= most or len(pairs) % 16:
         raise InputError(f"{where} has {len(pairs)} taps. Use a multiple of 16, up to {most}.")
@@ -94,4 +98,7 @@ def design_fir(factor: int, taps: int, cutoff: float, beta: float) -> Fir:
     # Unit gain each way, with the largest tap as near to 16 bits as the gain steps allow.
     tx_taps = np.rint(shape / shape.sum() * factor * 32767 * 0.98).astype(int)
     rx_gain_db = {1: 0, 2: -6, 4: -12}[factor]
-    return Fir(Stage(0, factor, tuple(tx_taps.tolist())), Stage(rx_gain_db, factor, tuple(tx_taps.tolist())))
+    return Fir(
+        Stage(0, factor, tuple(tx_taps.tolist())),
+        Stage(rx_gain_db, factor, tuple(tx_taps.tolist())),
+    )

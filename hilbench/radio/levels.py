@@ -126,7 +126,9 @@ class Leveller:
         if tx_gain_db is None:
             wanted_db = math.inf if demand.snr_db is None else demand.snr_db - snr_at_0_db
             tx_gain_db = self._limit(wanted_db, demand, through_db, noise)
-        return Levels(tx_gain_db, rx_gain_db, snr_at_0_db + tx_gain_db, through_db + tx_gain_db, noise)
+        return Levels(
+            tx_gain_db, rx_gain_db, snr_at_0_db + tx_gain_db, through_db + tx_gain_db, noise
+        )
 
     def _limit(self, tx_gain_db: float, demand: Demand, through_db: float, noise: float) -> float:
         """Return the nearest TX gain that exists, is allowed and does not clip the receiver."""
@@ -160,7 +162,9 @@ class Leveller:
             last = tried[-1]
             through_db = last.path_gain_db - last.tx_gain_db
             change_db = demand.snr_db - last.snr_db
-            tx_gain_db = self._limit(last.tx_gain_db + change_db, demand, through_db, last.noise_density)
+            tx_gain_db = self._limit(
+                last.tx_gain_db + change_db, demand, through_db, last.noise_density
+            )
             if abs(change_db) < 0.15 or any(one.tx_gain_db == tx_gain_db for one in tried):
                 break
             expected = Levels(tx_gain_db, last.rx_gain_db, 0, through_db + tx_gain_db, 0)
@@ -178,4 +182,6 @@ class Leveller:
                 del self._densities[rx_gain_db, tx_gain_db, _MEASURE_SAMPLES]
                 raise LinkError("The signal has gone since the path was measured. Check the cable.")
             gain = gain if heard == math.inf else (heard - noise) / probes.PROBE_DENSITY
-        return Levels(tx_gain_db, rx_gain_db, to_db(gain * demand.density / noise), to_db(gain), noise)
+        return Levels(
+            tx_gain_db, rx_gain_db, to_db(gain * demand.density / noise), to_db(gain), noise
+        )

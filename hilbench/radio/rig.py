@@ -135,7 +135,9 @@ class Rig:
             self._levellers[setup] = time.monotonic(), leveller
         return leveller
 
-    def exchange(self, tuning: Tuning, cycle: Counts | None, gain_db: float, samples: int) -> Counts:
+    def exchange(
+        self, tuning: Tuning, cycle: Counts | None, gain_db: float, samples: int
+    ) -> Counts:
         """Capture a test signal, or silence."""
         self.radio.tune(tuning)
         if cycle is not None:

@@ -49,7 +49,9 @@ def open_binary(
                 file.seek(stretches[index].offset + position - starts[index])
                 got = file.readinto(unfilled[: starts[index + 1] - position])
                 if not got:
-                    raise InputError(f"{path} shrank while it was read. Try again once it is saved.")
+                    raise InputError(
+                        f"{path} shrank while it was read. Try again once it is saved."
+                    )
                 unfilled, position = unfilled[got:], position + got
         return buffer.view(datatype.component).reshape(count, channels, datatype.parts)
 

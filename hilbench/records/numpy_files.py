@@ -24,9 +24,9 @@ def _read_header(file: IO[bytes], path: Path) -> tuple[tuple[int, ...], str, np.
     try:
         with warnings.catch_warnings(action="ignore"):  # about headers from Python 2
             old = npy.read_magic(file) == (1, 0)
-            shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                file
-            )
+            shape, fortran, dtype = (
+                npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+            )(file)
         if any(size < 0 for size in shape) or not dtype.itemsize or dtype.subdtype:
             raise ValueError("impossible shape")
     except Exception as error:  # the header is Python source, and fails in as many ways

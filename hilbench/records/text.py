@@ -111,7 +111,9 @@ def _parse(rows: list[str], first: int, path: Path, is_complex: bool, *, ragged:
     for number, row in enumerate(rows, first + 1):
         fields = row.split()
         if bad := next((f for f in fields if len(f) > 80 or not _FIELD.fullmatch(f)), None):
-            raise InputError(f"{path}, line {number}: {bad[:30]!r} is no number. Mend or remove it.")
+            raise InputError(
+                f"{path}, line {number}: {bad[:30]!r} is no number. Mend or remove it."
+            )
         if fields and not ragged and len(fields) != width:
             raise InputError(
                 f"{path}, line {number} has {len(fields)} values, and line {first + 1} has {width}. "

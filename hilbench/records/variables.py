@@ -64,9 +64,7 @@ def open_variables(
 ) -> Recording:
     """Return the one signal among the variables, or the chosen one."""
     numeric = {name: array for name, array in variables.items() if array.dtype.kind in "iufc"}
-    scalars = {
-        name.lower(): array.item() for name, array in numeric.items() if array.size == 1
-    }
+    scalars = {name.lower(): array.item() for name, array in numeric.items() if array.size == 1}
     names = _choose({n: a for n, a in numeric.items() if a.size > 1}, path, choice)
     array = numeric[names[0]]
     if len(names) == 2:

@@ -73,7 +73,9 @@ def _walk(file: BinaryIO, path: Path) -> tuple[dict[bytes, bytes], list[Stretch]
         head = file.read(72)
         if len(head) < 8 or not head[:4].replace(b" ", b"").replace(b"_", b"").isalnum():
             if stretches and end - position > 8:
-                message = f"{path}: its last {end - position} bytes belong to no chunk, and are left."
+                message = (
+                    f"{path}: its last {end - position} bytes belong to no chunk, and are left."
+                )
                 warnings.warn(message, InputWarning, stacklevel=2)
             return headers, stretches
         kind, size = struct.unpack_from("<4sI", head)

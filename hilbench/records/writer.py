@@ -62,7 +62,9 @@ def write_sigmf(
         "core:frequency": carrier_hz,
         "core:datetime": None if captured_at is None else timestamp(captured_at),
     }
-    write_json(meta_path, {"global": _known(table), "captures": [_known(capture)], "annotations": []})
+    write_json(
+        meta_path, {"global": _known(table), "captures": [_known(capture)], "annotations": []}
+    )
     return meta_path
 
 

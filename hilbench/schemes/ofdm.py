@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from hilbench._ext.ofdm import OfdmStream
 from hilbench.arrays import Complexes
+from hilbench.dsp.inspection import Inspection, inspect_frame
 from hilbench.dsp.layout import Corrections, Layout
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import MODULATIONS, ModulationName
@@ -65,11 +66,15 @@ class Ofdm(Scheme):
             carrier_energy=BURST_POWER * self.n_fft / layout.active_columns,
         )
 
+    def _data(self, payload: Payload, frames: range) -> Complexes:
+        """Return the data points, shape (frames, symbols, carriers)."""
+        modulation = MODULATIONS[self.modulation]
+        words = payload.words(frames, self.symbols * self.layout().data_columns)
+        points = modulation.points(*modulation.levels_of_words(words))
+        return points.reshape(len(frames), self.symbols, -1)
+
     def transmit(self, payload: Payload, frames: range) -> Complexes:
-        layout, modulation = self.layout(), MODULATIONS[self.modulation]
-        words = payload.words(frames, self.symbols * layout.data_columns)
-        data = modulation.points(*modulation.levels_of_words(words))
-        bursts = build_frames(layout, data.reshape(len(frames), self.symbols, -1))
+        bursts = build_frames(self.layout(), self._data(payload, frames))
         bursts *= np.sqrt(self.framing().carrier_energy)
         return np.pad(bursts, ((0, 0), (0, self.gap))).ravel()
 
@@ -83,6 +88,20 @@ class Ofdm(Scheme):
             self.framing().period,
         )
         return CompiledReceiver(stream)
+
+    def inspect(
+        self, samples: Complexes, frame: np.void, payload: Payload | None
+    ) -> Inspection | None:
+        layout, index = self.layout(), int(frame["payload_index"])
+        return inspect_frame(
+            samples,
+            layout,
+            int(frame["start"]),
+            range(layout.preamble_rows, layout.preamble_rows + self.symbols),
+            MODULATIONS[self.modulation],
+            self.corrections(),
+            self._data(payload, range(index, index + 1))[0] if payload else None,
+        )
 
     def theory_ber(self, snr_db: float) -> float:
         return MODULATIONS[self.modulation].awgn_ber(snr_db)

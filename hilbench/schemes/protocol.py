@@ -4,11 +4,15 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+import numpy as np
+
 from hilbench.arrays import Block, Complexes
 from hilbench.dsp.frames import Frames
+from hilbench.dsp.inspection import Inspection
 from hilbench.dsp.payload import Payload
 from hilbench.settings import Settings
 
+DEFAULT_SAMPLE_RATE_HZ = 10e6
 MAX_FRAME_SAMPLES = 2**20  # with its gap; a radio must hold a few of them in one buffer
 
 
@@ -21,6 +25,7 @@ class Framing:
     bits: int  # payload bits in a frame
     burst_power: float  # mean power of a sample during a frame
     carrier_energy: float  # Es: a data carrier's mean power after a unitary FFT
+    error_burst_bits: float = 1.0  # how many bits one slip of a decoder may take with it
 
 
 class Receiver(Protocol):
@@ -38,6 +43,7 @@ class Scheme(Settings, ABC):
 
     name: ClassVar[str]
     standard_sample_rate_hz: ClassVar[float | None] = None  # assumed where a file gives none
+    measurements: ClassVar[tuple[str, ...]] = ()  # the keys of its Frames.measurements
 
     @abstractmethod
     def framing(self) -> Framing:
@@ -50,6 +56,12 @@ class Scheme(Settings, ABC):
     @abstractmethod
     def receiver(self, payload: Payload | None) -> Receiver:
         """Return a new receiver. Given the payload, it counts errors against it."""
+
+    def inspect(
+        self, samples: Complexes, frame: np.void, payload: Payload | None
+    ) -> Inspection | None:
+        """Return one frame of a receiver's table carrier by carrier, for the report's plots."""
+        return None
 
     def theory_ber(self, snr_db: float) -> float | None:
         """Return an ideal receiver's BER in AWGN, where a formula exists."""

@@ -10,6 +10,8 @@ from pydantic import Field, field_validator
 from hilbench._ext.wifi import WifiStream
 from hilbench.arrays import Complexes
 from hilbench.dsp.frames import Frames, Status
+from hilbench.dsp.inspection import Inspection, inspect_frame
+from hilbench.dsp.layout import Corrections
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.receiver import CompiledReceiver
 from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Framing, Receiver, Scheme
@@ -30,6 +32,7 @@ class Wifi(Scheme):
 
     name: ClassVar[str] = "wifi"
     standard_sample_rate_hz: ClassVar[float | None] = 20e6
+    measurements: ClassVar[tuple[str, ...]] = ("fcs_error_rate",)
 
     rate_mbps: Literal[6, 9, 12, 18, 24, 36, 48, 54] = 24
     length: int = Field(default=1000, gt=_FCS_BYTES, le=MAX_PSDU_BYTES)
@@ -64,6 +67,7 @@ class Wifi(Scheme):
             bits=8 * length,
             burst_power=CARRIER_ENERGY * 52 / 64,
             carrier_energy=CARRIER_ENERGY,
+            error_burst_bits=min(32, 4 * length),
         )
 
     def transmit(self, payload: Payload, frames: range) -> Complexes:
@@ -78,6 +82,15 @@ class Wifi(Scheme):
         stream = WifiStream(frame_layout(), MODES.values())
         counter = _ErrorCounter(self, payload) if payload else None
         return CompiledReceiver(stream, partial(_annotate, stream, counter))
+
+    def inspect(
+        self, samples: Complexes, frame: np.void, payload: Payload | None
+    ) -> Inspection | None:
+        layout, mode = frame_layout(), MODES[int(frame["rate_mbps"])]
+        first = layout.preamble_rows + 1  # after SIGNAL
+        rows = range(first, first + mode.symbols(int(frame["length"])))
+        start = int(frame["start"])
+        return inspect_frame(samples, layout, start, rows, mode.modulation, Corrections(), None)
 
 
 class _ErrorCounter:

@@ -16,8 +16,8 @@ CARRIER_ENERGY = 1 / 64  # the standard's worked example scales its inverse FFT 
 
 _CARRIERS, _DATA, _PILOTS = column_carriers(64)
 _ACTIVE = _CARRIERS[: _DATA + _PILOTS]
-_LONG_SIGNS = "++--++-+-++++++--++-+-++++" "0" "+--++-+-+-----++--+-+-++++"  # carriers -26 to 26
-_SHORT_SIGNS = "+-+--+" "0" "--++++"  # every fourth carrier from -24 to 24
+_LONG_SIGNS = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"  # carriers -26 to 26
+_SHORT_SIGNS = "+-+--+0--++++"  # every fourth carrier from -24 to 24
 _GENERATORS = ([1, 0, 1, 1, 0, 1, 1], [1, 1, 1, 1, 0, 0, 1])  # 133 and 171 in octal
 
 
@@ -49,7 +49,9 @@ class Mode:
         index = step * (index // step) + (index + coded - 16 * index // coded) % step
         columns = np.argsort(_CARRIERS[:_DATA])
         places = np.full(2 * self.data_bits, -1)
-        places[np.resize(self.kept, places.size) == 1] = index % bits * _DATA + columns[index // bits]
+        places[np.resize(self.kept, places.size) == 1] = (
+            index % bits * _DATA + columns[index // bits]
+        )
         return places
 
 
@@ -107,7 +109,9 @@ def encode(bits: Bits, mode: Mode) -> Complexes:
     coded = coded.reshape(-1, 2 * mode.data_bits)
     planes = np.zeros((coded.shape[0], mode.modulation.bits * _DATA), dtype=np.int64)
     planes[:, mode.places[mode.places >= 0]] = coded[:, mode.places >= 0]
-    axes = np.split(planes.reshape(-1, mode.modulation.bits, _DATA), [(mode.modulation.bits + 1) // 2], 1)
+    axes = np.split(
+        planes.reshape(-1, mode.modulation.bits, _DATA), [(mode.modulation.bits + 1) // 2], 1
+    )
     # A level's binary digits are the running XOR of its Gray code.
     levels = [2 ** np.arange(gray.shape[1])[::-1] @ (np.cumsum(gray, axis=1) % 2) for gray in axes]
     return mode.modulation.points(*levels)
@@ -140,7 +144,9 @@ def modulate(data: Complexes) -> Complexes:
     bodies = to_time(points, _ACTIVE, 64)
     short = to_time(_signs(_SHORT_SIGNS) * (1 + 1j) * np.sqrt(13 / 6), np.arange(-24, 25, 4), 64)
     symbols = bodies[1:, np.arange(-16, 64)]
-    samples = np.concatenate([np.resize(short, 160), bodies[0, np.arange(-32, 128) % 64], *symbols, [0]])
+    samples = np.concatenate(
+        [np.resize(short, 160), bodies[0, np.arange(-32, 128) % 64], *symbols, [0]]
+    )
     joins = np.concatenate([[0, 160], 320 + 80 * np.arange(data.shape[0] + 1)])
     samples[joins] = (samples[joins] + np.concatenate([[0, short[160 % 64]], bodies[:, 0]])) / 2
     return np.asarray(samples * np.sqrt(CARRIER_ENERGY))

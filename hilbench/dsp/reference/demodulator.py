@@ -58,14 +58,15 @@ def demodulate(
     samples: Complexes,
     layout: Layout,
     frame: Acquisition,
+    data_rows: range,
     modulation: Modulation,
     corrections: Corrections,
 ) -> tuple[Complexes, Model]:
-    """Return a whole frame's equalised data points, shape (symbols, data columns)."""
-    grid, model = estimate(samples, layout, frame, layout.body_starts.size, corrections)
+    """Return the equalised points of the data rows, shape (rows, columns)."""
+    grid, model = estimate(samples, layout, frame, data_rows.stop, corrections)
     if corrections.smooth_channel:
         model.channel = smooth_channel(model.channel, layout, model.channel_noise)
     points = equalise(grid, model, layout)
-    first_row = layout.preamble_rows
+    first_row = data_rows.start
     track_decisions(points, model, layout, corrections, first_row=first_row, modulation=modulation)
-    return points[first_row:, : layout.data_columns], model
+    return points[first_row:], model

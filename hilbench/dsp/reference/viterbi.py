@@ -15,8 +15,10 @@ def decode(soft: Reals, zero_after: int) -> Bits:
     """
     registers = np.arange(128)
     signs = np.array(
-        [[2 * ((register & taps).bit_count() % 2) - 1 for register in range(128)]
-         for taps in GENERATORS]
+        [
+            [2 * ((register & taps).bit_count() % 2) - 1 for register in range(128)]
+            for taps in GENERATORS
+        ]
     )
     metrics = np.where(np.arange(64) == 0, 0.0, -np.inf)
     oldest_bits = []

@@ -1,0 +1,1 @@
+"""From frames to numbers: counts, intervals, comparisons and verdicts."""

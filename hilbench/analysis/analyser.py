@@ -1,0 +1,175 @@
+"""A signal analyser's view of a few frames: its numbers, and the traces that it would plot."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hilbench.analysis import images
+from hilbench.arrays import Complexes, Reals
+from hilbench.dsp.frames import Status, join_frames
+from hilbench.dsp.inspection import Inspection
+from hilbench.dsp.payload import Payload
+from hilbench.schemes.protocol import Scheme
+from hilbench.units import to_db
+
+MAX_SAMPLES = 2**21
+_MAX_FRAMES, _MAX_POINTS, _TRACE_POINTS = 16, 2000, 400
+
+
+class Figure(NamedTuple):
+    name: str
+    unit: str
+    average: float
+    worst: float
+
+
+@dataclass
+class Analysis:
+    frames: int = 0
+    figures: list[Figure] = field(default_factory=list)
+    traces: dict[str, tuple[list[float], list[float]]] = field(default_factory=dict)  # x, y
+
+    def trace(self, name: str, x: ArrayLike, y: ArrayLike) -> None:
+        first, second = (
+            np.nan_to_num(np.asarray(one, float), posinf=0, neginf=0) for one in (x, y)
+        )
+        self.traces[name] = first.tolist(), second.tolist()
+
+    def signed(self, name: str, unit: str, values: Sequence[float]) -> None:
+        """Add a quantity whose worst case is the one farthest from zero."""
+        if finite := [float(value) for value in values if math.isfinite(value)]:
+            self.figures.append(Figure(name, unit, sum(finite) / len(finite), max(finite, key=abs)))
+
+    def ratio(
+        self, name: str, unit: str, powers: Sequence[float], show: Callable[[float], float] = to_db
+    ) -> None:
+        """Add a power ratio, averaged as a power, whose worst case is the largest."""
+        if finite := [float(power) for power in powers if math.isfinite(power)]:
+            self.figures.append(
+                Figure(name, unit, show(sum(finite) / len(finite)), show(max(finite)))
+            )
+
+
+def _decibels(powers: Reals) -> Reals:
+    return 10 * np.log10(np.maximum(powers, 1e-15))
+
+
+def _percent(power: float) -> float:
+    return 100 * math.sqrt(power)
+
+
+def analyse(
+    samples: Complexes,
+    scheme: Scheme,
+    payload: Payload | None,
+    sample_rate_hz: float | None,
+    carrier_hz: float | None,
+) -> Analysis:
+    """Return the analysis of the first frames. Frequencies are in cycles a sample."""
+    samples = samples[:MAX_SAMPLES]
+    samples = np.where(np.abs(samples) < 1e15, samples, 0)
+    receiver = scheme.receiver(payload)
+    found = join_frames([receiver.feed(samples), receiver.finish()])
+    whole = (found.table["status"] <= Status.FCS_FAIL) & (found.table["start"] >= 0)
+    table = found.table[whole][:_MAX_FRAMES]
+    analysis = Analysis(frames=table.size)
+    views = [scheme.inspect(samples, frame, payload) for frame in table]
+    lengths = [view.samples if view else scheme.framing().burst for view in views]
+    bursts = [samples[start:][:n] for start, n in zip(table["start"], lengths, strict=True)]
+    if found.constellation.size:
+        analysis.trace("constellation", found.constellation.real, found.constellation.imag)
+    _add_accuracy(analysis, table, [view for view in views if view])
+    _add_impairments(analysis, table, sample_rate_hz, carrier_hz)
+    add_power(analysis, samples, bursts, int(table["start"][0]) if table.size else 0)
+    return analysis
+
+
+def _add_accuracy(analysis: Analysis, table: np.ndarray, views: list[Inspection]) -> None:
+    evms = (table["error_energy"] / table["sent_energy"]).tolist()
+    analysis.ratio("RMS EVM", "dB", evms)
+    analysis.ratio("RMS EVM", "%", evms, _percent)
+    if not views:
+        return
+    errors = [np.abs(v.points - v.sent) ** 2 / np.mean(np.abs(v.sent) ** 2) for v in views]
+    first, columns = views[0], views[0].data_columns
+    analysis.ratio("Peak EVM", "dB", [error.max() for error in errors])
+    analysis.ratio("Peak EVM", "%", [error.max() for error in errors], _percent)
+    analysis.ratio("Data EVM", "dB", [error[:, :columns].mean() for error in errors])
+    analysis.ratio("Pilot EVM", "dB", [error[:, columns:].mean() for error in errors])
+    phases = [np.mean(view.phase_rad**2) for view in views]
+    analysis.ratio("Common phase error, RMS", "°", phases, lambda p: math.degrees(math.sqrt(p)))
+    analysis.ratio("Carrier leakage", "dBc", [view.leakage for view in views])
+
+    order = np.argsort(first.carriers)
+    carriers = first.carriers[order]
+    analysis.trace("evm_by_carrier", carriers, _decibels(np.vstack(errors).mean(axis=0))[order])
+    symbols = np.concatenate([np.arange(len(error)) for error in errors])
+    by_symbol = np.bincount(symbols, np.vstack(errors).mean(axis=1)) / np.bincount(symbols)
+    analysis.trace("evm_by_symbol", np.arange(by_symbol.size), _decibels(by_symbol))
+    longest = max(views, key=lambda view: view.phase_rad.size)
+    analysis.trace(
+        "phase_by_symbol", np.arange(longest.phase_rad.size), np.degrees(longest.phase_rad)
+    )
+    channel = longest.channel[order]
+    powers = np.abs(channel) ** 2
+    analysis.trace("flatness", carriers, _decibels(powers / powers.mean()))
+    adjacent = np.diff(carriers) == 1
+    steps = (channel[1:] * channel[:-1].conj())[adjacent]
+    delays = -np.angle(steps * steps.sum().conj()) * first.n_fft / (2 * np.pi)
+    analysis.trace("group_delay", carriers[1:][adjacent] - 0.5, delays)
+    points = np.concatenate([view.points[:, :columns].ravel() for view in views])
+    points = points[:: points.size // _MAX_POINTS + 1]
+    analysis.trace("constellation", points.real, points.imag)
+
+
+def _add_impairments(
+    analysis: Analysis, table: np.ndarray, sample_rate_hz: float | None, carrier_hz: float | None
+) -> None:
+    if sample_rate_hz:
+        analysis.signed("Frequency error", "Hz", (table["cfo"] * sample_rate_hz).tolist())
+    if sample_rate_hz and carrier_hz:
+        ppm = table["cfo"] * sample_rate_hz / carrier_hz * 1e6
+        analysis.signed("Frequency error", "ppm", ppm.tolist())
+    analysis.signed("Sample clock error", "ppm", (table["clock"] * 1e6).tolist())
+    rows: Any = np.ascontiguousarray(table["image_equations"])[:, None].view(np.float64)
+    found = [rx for rx, _ in map(images.solve, rows.tolist()) if rx]
+    analysis.signed("IQ gain imbalance", "dB", [one.gain_db for one in found])
+    analysis.signed("Quadrature error", "°", [one.phase_deg for one in found])
+    powers = [abs(nu / mu) ** 2 for mu, nu in (one.coefficients() for one in found)]
+    analysis.ratio("Image rejection", "dB", powers, lambda power: -to_db(power))
+
+
+def add_power(analysis: Analysis, samples: Complexes, bursts: list[Complexes], start: int) -> None:
+    """Add what needs no demodulation."""
+    powers = [np.abs(burst.astype(complex)) ** 2 for burst in bursts if burst.any()]
+    if powers:
+        means = [float(power.mean()) for power in powers]
+        analysis.figures.append(
+            Figure("Frame power", "dBFS", to_db(sum(means) / len(means)), to_db(min(means)))
+        )
+        analysis.ratio("Crest factor", "dB", [power.max() / power.mean() for power in powers])
+        relative = np.sort(np.concatenate([power / power.mean() for power in powers]))
+        levels_db = np.arange(0, to_db(relative[-1]), 0.1)
+        above = 1 - np.searchsorted(relative, 10 ** (levels_db / 10)) / relative.size
+        analysis.trace("ccdf", levels_db, above)
+
+    span = int(2.6 * len(bursts[0])) if bursts else samples.size
+    first = max(start - span // 20, 0)
+    shown = np.abs(samples[first : first + span].astype(complex)) ** 2
+    step = shown.size // _TRACE_POINTS + 1
+    if shown.size >= 2 * step:
+        means_by_step = shown[: shown.size // step * step].reshape(-1, step).mean(axis=1)
+        floor = means_by_step.max() * 1e-8
+        analysis.trace(
+            "power", first + step * np.arange(means_by_step.size), _decibels(means_by_step + floor)
+        )
+    if samples.size >= 512:
+        window = np.blackman(512)
+        segments = samples[: min(samples.size, 2**19) // 512 * 512].reshape(-1, 512) * window
+        density = np.mean(np.abs(np.fft.fft(segments)) ** 2, axis=0) / np.sum(window**2)
+        density += density.max() * 1e-10
+        analysis.trace("spectrum", np.arange(-256, 256) / 512, _decibels(np.fft.fftshift(density)))

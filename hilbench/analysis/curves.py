@@ -1,0 +1,70 @@
+"""Curves of BER against SNR: the SNR that each needs for a target, and the gap between two."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from statistics import NormalDist
+
+from hilbench.analysis.intervals import Interval
+from hilbench.analysis.tally import Cell, Row
+
+
+def number(row: Row, column: str) -> float | None:
+    value = row.get(column)
+    return float(value) if isinstance(value, int | float) else None
+
+
+def group_rows(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[Cell, ...], list[Row]]:
+    groups: dict[tuple[Cell, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row.get(key) for key in keys), []).append(row)
+    return groups
+
+
+def snr_of(row: Row) -> float | None:
+    """Return the SNR that a point really had."""
+    reached_db = number(row, "readback_snr_db")
+    return number(row, "snr_db") if reached_db is None else reached_db
+
+
+def _straighten(ber: float, *, fading: bool) -> float:
+    """Return a scale on which BER falls along a nearly straight line with the SNR in decibels."""
+    return -math.log(ber) if fading else math.log(-NormalDist().inv_cdf(min(ber, 0.49)))
+
+
+def _crossing(curve: list[tuple[float, float]], target: float, *, fading: bool) -> float | None:
+    for (snr_db, ber), (next_snr_db, next_ber) in reversed(list(pairwise(curve))):
+        if ber >= target > next_ber:
+            if not next_ber:
+                return snr_db
+            start, goal, end = (_straighten(one, fading=fading) for one in (ber, target, next_ber))
+            return snr_db + (next_snr_db - snr_db) * (goal - start) / (end - start)
+    return None
+
+
+def snr_at_ber(rows: Iterable[Row], target: float, *, fading: bool) -> Interval:
+    """Return where a curve, and the ends of its intervals, last cross the target."""
+    curves: dict[str, list[tuple[float, float]]] = {"ber": [], "ber_low": [], "ber_high": []}
+    for row in rows:
+        snr_db, bits = snr_of(row), number(row, "bits")
+        if snr_db is not None and bits:
+            for column, curve in curves.items():
+                # With no errors seen, half of one is the customary estimate.
+                least = 0.5 / bits if column == "ber" else 0.0
+                curve.append((snr_db, number(row, column) or least))
+    crossings = Interval(*(_crossing(sorted(c), target, fading=fading) for c in curves.values()))
+    return crossings if crossings.value is not None else Interval()
+
+
+def difference(first: Interval, second: Interval) -> Interval:
+    """Return ``first - second`` for independent estimates, whose intervals need not be even."""
+    if first.value is None or second.value is None:
+        return Interval()
+    value = first.value - second.value
+    if first.low is None or first.high is None or second.low is None or second.high is None:
+        return Interval(value)
+    return Interval(
+        value,
+        value - math.hypot(first.value - first.low, second.high - second.value),
+        value + math.hypot(first.high - first.value, second.value - second.low),
+    )

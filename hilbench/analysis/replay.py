@@ -1,0 +1,130 @@
+"""Replay: any stream of samples through a scheme's receiver, to frames and a summary."""
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hilbench.analysis import intervals
+from hilbench.analysis.intervals import Ratio
+from hilbench.analysis.tally import Row, Tally, interval_columns
+from hilbench.arrays import Block, Complexes, Integers
+from hilbench.dsp.frames import Frames, Status
+from hilbench.dsp.payload import Payload
+from hilbench.errors import InputWarning
+from hilbench.schemes.protocol import Scheme
+
+_MAX_TRACKED_PAYLOADS = 100_000
+
+
+@dataclass
+class Replay:
+    """The totals of a replay. Its memory does not grow with the recording."""
+
+    scheme: Scheme
+    payload: Payload | None
+    sample_rate_hz: float | None
+    samples: int = 0
+    invalid_samples: int = 0
+    tally: Tally = field(default_factory=Tally)
+    constellation: Complexes = field(default_factory=lambda: np.zeros(0, np.complex64))
+
+    def __post_init__(self) -> None:
+        self._framing = self.scheme.framing()
+        self._last: Integers = np.zeros((0, 2), dtype=np.int64)  # a frame's start and index
+        tracked = min(self.payload.frames, _MAX_TRACKED_PAYLOADS) if self.payload else 0
+        self._by_payload = np.zeros((tracked, 2))  # errors and bits
+
+    def run(self, blocks: Iterable[Block]) -> Iterator[Frames]:
+        """Yield the frames of each block as they are added to the totals."""
+        receiver = self.scheme.receiver(self.payload)
+        for block in blocks:
+            self.samples += len(block)
+            yield self.add(receiver.feed(block))
+        yield self.add(receiver.finish())
+        if self.invalid_samples:
+            message = f"{self.invalid_samples} samples are NaN or infinite, and were taken as zero."
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def add(self, frames: Frames) -> Frames:
+        self.invalid_samples += frames.invalid_samples
+        if frames.table.size:
+            self.tally += Tally.of(frames, self._missed_among(frames))
+            self.constellation = np.concatenate([self.constellation, frames.constellation])
+        return frames
+
+    def _missed_among(self, frames: Frames) -> int:
+        """Count the frames missing between found ones, as both the time and the payload show."""
+        if not self.payload:
+            return 0
+        table = frames.table[frames.table["bits"] > 0]
+        counts = np.column_stack([table["bit_errors"], table["bits"]])
+        np.add.at(self._by_payload, table["payload_index"] % len(self._by_payload), counts)
+        marks = np.vstack([self._last, np.column_stack([table["start"], table["payload_index"]])])
+        self._last = marks[-1:]
+        elapsed, advanced = np.diff(marks, axis=0).T
+        by_time = np.rint(elapsed / self._framing.period) - 1
+        by_payload = (advanced - 1) % self.payload.frames
+        # Where they differ the sender paused, or the recording did: neither is a missed frame.
+        agree = by_time % self.payload.frames == by_payload
+        return int(np.where(agree, by_time, np.minimum(by_time, by_payload)).clip(min=0).sum())
+
+    def _independent_errors(self) -> Ratio:
+        """Count errors by payload frame, if they follow the payload round its repeats.
+
+        They do when the waveform has fading in it, or when distortion outweighs noise.
+        """
+        from scipy.special import chdtri
+
+        by_frame = self.tally.errors
+        by_payload = Ratio.of(*self._by_payload[self._by_payload[:, 1] > 0].T)
+        if not 1 < by_payload.count < by_frame.count or not by_frame.x:
+            return by_frame
+        freedom = by_payload.count - 1
+        within = max(by_frame.variance(), by_frame.x * (1 - by_frame.x / by_frame.y))
+        by_chance = min(chdtri(freedom, 0.01) / freedom, (by_frame.count / by_payload.count) ** 0.7)
+        return by_payload if by_payload.variance() > by_chance * within else by_frame
+
+    def summary(self) -> dict[str, Any]:
+        tally, framing = self.tally, self._framing
+        summary: Row = {"samples": self.samples, "frames": tally.frames}
+        summary["evm_db"] = intervals.decibel_interval(Ratio(1, tally.evm.x, tally.evm.y)).value
+        summary |= tally.estimates(self.sample_rate_hz)
+        if self.payload:
+            summary |= tally.count_columns(framing.bits, framing.error_burst_bits)
+            ber = intervals.ber_interval(self._independent_errors(), framing.error_burst_bits)
+            summary |= interval_columns("ber", ber)
+        return {
+            **summary,
+            **{name: ratio.value for name, ratio in tally.measurements.items()},
+            "cfo_cycles_per_sample": tally.cfo.value,
+            "invalid_samples": self.invalid_samples,
+            "statuses": dict(sorted(tally.statuses.items())),
+        }
+
+
+def list_frames(frames: Frames, sample_rate_hz: float | None) -> list[dict[str, Any]]:
+    """Return each frame as replay prints it."""
+    table = frames.table
+    with np.errstate(invalid="ignore", divide="ignore"):
+        evm_db = 10 * np.log10(np.maximum(table["error_energy"] / table["sent_energy"], 1e-30))
+    is_compared = table["bits"] > 0
+    columns: dict[str, list[Any]] = {
+        "start": table["start"].tolist(),
+        "status": [Status(status).name.lower() for status in table["status"]],
+        "cfo_hz": _finite(table["cfo"] * (sample_rate_hz or math.nan), 2),
+        "evm_db": _finite(evm_db, 2),
+        "payload_index": np.where(
+            is_compared, table["payload_index"].astype(object), None
+        ).tolist(),
+        "bit_errors": np.where(is_compared, table["bit_errors"].astype(object), None).tolist(),
+        **frames.details,
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _finite(values: np.ndarray, decimals: int) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.round(decimals).tolist()]

@@ -1,0 +1,81 @@
+"""Whether a plan can run on a bench, and what it will take. Nothing is transmitted here."""
+
+from dataclasses import dataclass, replace
+
+from hilbench.campaign.batch import Batch, batch_frames
+from hilbench.campaign.plan import Plan
+from hilbench.campaign.point import Point
+from hilbench.errors import InputError
+from hilbench.radio.bench import Bench
+from hilbench.radio.protocol import MIN_TX_GAIN_DB, Ranges
+from hilbench.radio.safety import check_ranges, check_transmission
+
+# Typical rates, in samples a second, and overheads.
+_USB_RATE, _VIRTUAL_RATE, _SIMULATION_RATE = 5e6, 2e6, 6e6
+_CAPTURE_S, _SET_UP_S = 0.15, 4.0
+_POINT_BYTES, _RECORD_BYTES, _REPORT_BYTES = 12_000, 5_000, 500_000
+
+
+def fit_to_bench(plan: Plan, bench: Bench, ranges: Ranges | None = None) -> Plan:
+    """Return the plan with its injection methods chosen, or refuse it.
+
+    Before a radio is connected its ``ranges`` are unknown, and the chip's widest stand in.
+    """
+    points = []
+    for point in plan.points:
+        try:
+            points.append(_fit_point(point, bench, ranges or Ranges()))
+        except InputError as error:
+            raise InputError(f"{plan.where}: {error}") from None
+    return replace(plan, points=tuple(points))
+
+
+def _fit_point(point: Point, bench: Bench, ranges: Ranges) -> Point:
+    radio, conditions = point.radio, point.conditions
+    if keys := point.channel.receiver_side:
+        raise InputError(
+            f"channel.{keys[0]} acts inside the receiver, so it cannot be put into a radio's "
+            "waveform. Remove it, or use --bench none."
+        )
+    if radio.tx_gain_db is not None and conditions.snr_db is not None:
+        raise InputError("snr_db is reached by setting radio.tx_gain_db. Give only one of them.")
+    injection = point.injection.resolve(
+        conditions, bench, has_channel=not point.channel.is_transparent
+    )
+    tuning = injection.tuning(point.setup, conditions, radio.rx_gain_db or 0, 0.0)
+    check_ranges(tuning, ranges)
+    # An NCO moves the signal as far as an LO offset does.
+    moved = replace(tuning, lo_offset_hz=conditions.cfo_hz, xo_ppm=0.0)
+    for sending in (replace(moved, lo_offset_hz=0.0), moved):  # probes are sent with no CFO
+        check_transmission(
+            sending, MIN_TX_GAIN_DB if radio.tx_gain_db is None else radio.tx_gain_db, bench
+        )
+    return replace(point, injection=injection)
+
+
+@dataclass(frozen=True)
+class Cost:
+    time_s: float
+    disk_bytes: float
+
+
+def estimate(plan: Plan, bench: Bench | None, frames: int) -> Cost:
+    """Return roughly what the plan takes if every point is sent this many frames."""
+    stop, keep = plan.campaign.stop, plan.campaign.records.keep
+    is_real = bench is not None and not bench.radio.is_virtual
+    time_s = _SET_UP_S * is_real * len({point.setup for point in plan.points})
+    disk_bytes = _REPORT_BYTES + _POINT_BYTES * len(plan.points)
+    for point in plan.points:
+        size = min(batch_frames(point), frames)
+        captures, captured = frames / size, Batch(point, 0, size).capture_samples
+        moved = captured + size * point.framing.period
+        if is_real:
+            capture_s = _CAPTURE_S + moved / _USB_RATE + captured / point.radio.sample_rate_hz
+        else:
+            capture_s = captured / (_VIRTUAL_RATE if bench else _SIMULATION_RATE)
+        if stop.max_time_s:
+            captures = min(captures, max(stop.max_time_s / capture_s, stop.min_frames / size))
+        time_s += captures * capture_s
+        kept = 0 if bench is None or keep == "none" else 1 if keep == "sample" else captures
+        disk_bytes += round(kept * (4 * moved + _RECORD_BYTES))
+    return Cost(time_s, disk_bytes)

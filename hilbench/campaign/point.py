@@ -1,0 +1,61 @@
+"""One point of a plan: everything that is needed to measure it, and nothing of other points."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+from hilbench.analysis.intervals import burst_bits
+from hilbench.analysis.tally import Cell
+from hilbench.campaign.spec import RadioSettings
+from hilbench.conditions import Conditions
+from hilbench.link.channel import Channel
+from hilbench.radio.injection import Injection
+from hilbench.radio.protocol import Setup
+from hilbench.radio.safety import BANDWIDTH_HZ
+from hilbench.schemes.protocol import Framing, Scheme
+
+
+@dataclass(frozen=True)
+class Point:
+    index: int
+    values: dict[str, Cell]  # the swept ones
+    campaign_seed: int
+    scheme: Scheme
+    radio: RadioSettings
+    channel: Channel
+    injection: Injection
+    conditions: Conditions
+    fir: str | None
+
+    @cached_property
+    def seed(self) -> int:
+        """It follows from the campaign's seed and the values, not from the point's place."""
+        text = json.dumps([self.campaign_seed, self.values], sort_keys=True)
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
+
+    @cached_property
+    def framing(self) -> Framing:
+        return self.scheme.framing()
+
+    @property
+    def burst_bits(self) -> float:
+        framing = self.framing
+        return burst_bits(framing.bits, framing.error_burst_bits, self.channel.diversity)
+
+    @property
+    def setup(self) -> Setup:
+        radio = self.radio
+        return Setup(
+            carrier_hz=radio.carrier_hz,
+            sample_rate_hz=radio.sample_rate_hz,
+            bandwidth_hz=radio.bandwidth_hz or min(radio.sample_rate_hz, BANDWIDTH_HZ.high),
+            quadrature_tracking=radio.quadrature_tracking,
+            rf_dc_tracking=radio.rf_dc_tracking,
+            bb_dc_tracking=radio.bb_dc_tracking,
+            fir=self.fir,
+        )
+
+    def __str__(self) -> str:
+        values = ", ".join(f"{key} = {value}" for key, value in self.values.items())
+        return f"point {self.index}" + (f" ({values})" if values else "")

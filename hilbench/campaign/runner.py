@@ -1,0 +1,84 @@
+"""Running a plan into a run folder, or taking up an unfinished run there."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from hilbench import signals
+from hilbench.campaign.batch import Batch
+from hilbench.campaign.benches import open_bench
+from hilbench.campaign.columns import COLUMNS
+from hilbench.campaign.feasibility import fit_to_bench
+from hilbench.campaign.folder import RunFolder
+from hilbench.campaign.manifest import Manifest
+from hilbench.campaign.measure import Station, simulate_batch
+from hilbench.campaign.plan import Plan
+from hilbench.campaign.result import Discard, Totals
+from hilbench.campaign.scheduler import Progress, Scheduler
+from hilbench.errors import HilbenchError
+from hilbench.radio.bench import Bench
+from hilbench.radio.rig import Rig
+from hilbench.workers import worker_pool
+
+
+def run_plan(
+    plan: Plan,
+    bench: Bench | None,
+    out: Path,
+    *,
+    jobs: int = 1,
+    command: str = "",
+    progress: Progress = lambda _done: None,
+    if_cut_short: Callable[[], None] = lambda: None,
+) -> None:
+    """Measure every point that the folder lacks. However this ends, the folder can be resumed.
+
+    ``if_cut_short`` is called after a fault or a signal, with the radio muted and the folder locked.
+    """
+    fitted = fit_to_bench(plan, bench) if bench else plan
+    folder = RunFolder(out)
+    with signals.interruptible(), folder.locked():
+        manifest = Manifest(folder, plan, bench, command)
+        scheduler = Scheduler(fitted, folder, progress, bench.timing.retries if bench else 0)
+        columns = ["point", "source", *plan.points[0].values, *COLUMNS]
+        if scheduler.is_finished and manifest.data["status"] == "complete":
+            folder.write_table(columns)
+            return
+        manifest.begin()
+        try:
+            folder.remove_leftovers(scheduler.batches_done)
+            folder.write_table(columns)
+            if bench:
+                _run_on_radio(plan, bench, folder, manifest, scheduler)
+            else:
+                manifest.meet(None)
+                with worker_pool(jobs) as pool:
+                    scheduler.run(
+                        lambda batch, _: pool.submit(simulate_batch, batch),
+                        depth=2 * (jobs - 1),
+                        on_radio=False,
+                    )
+            folder.write_table(columns)  # now in the order of the points
+            manifest.end("complete")
+        except BaseException as error:
+            with signals.deferred(), suppress(HilbenchError):  # the disk may be what failed
+                is_signal = isinstance(error, KeyboardInterrupt)
+                manifest.end("interrupted" if is_signal else "failed", str(error) or repr(error))
+            if_cut_short()
+            raise
+
+
+def _run_on_radio(
+    plan: Plan, bench: Bench, folder: RunFolder, manifest: Manifest, scheduler: Scheduler
+) -> None:
+    # The radio is closed, and so muted, before the last analysis is waited for.
+    with ThreadPoolExecutor(1, "analysis") as analyst, open_bench(bench) as radio:
+        fit_to_bench(plan, bench, radio.identity.ranges)
+        manifest.meet(radio.identity)
+        station = Station(Rig(radio, bench), folder, plan.campaign.records.keep)
+
+        def start(batch: Batch, discards: list[Discard]) -> "Future[Totals]":
+            return analyst.submit(station.analyse, station.capture(batch, discards))
+
+        scheduler.run(start, depth=1, on_radio=True)

@@ -1,0 +1,35 @@
+"""``hilbench generate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hilbench.cli import options, terminal
+from hilbench.errors import InputError
+
+
+@terminal.command
+def generate(
+    out: Annotated[Path, Argument(metavar="OUT.sigmf-meta")],
+    scheme: Annotated[str, Option(metavar="NAME", help="ofdm, wifi, ...")] = "ofdm",
+    settings: options.Set = None,
+    frames: Annotated[int, Option(metavar="N", help="How many different frames.")] = 10,
+    seed: Annotated[int, Option(metavar="N", help="It fixes the payload.")] = 0,
+    sample_rate: options.SampleRate = None,
+) -> None:
+    """Write a scheme's waveform as SigMF, for any transmitter to send."""
+    from hilbench.analysis.sent import Sent, write_waveform
+    from hilbench.dsp.payload import Payload
+    from hilbench.schemes import find_scheme, make_scheme
+
+    rate_hz = terminal.parse_hertz(sample_rate, "--sample-rate")
+    find_scheme(scheme, "--scheme")
+    made = make_scheme(terminal.parse_settings(settings) | {"name": scheme}, "--set")
+    try:
+        sent = Sent(made, Payload(seed, frames))
+    except ValueError as error:
+        raise InputError(f"--{error}. Change it.") from None
+    with terminal.progress_bar(out.name, frames) as progress:
+        path = write_waveform(out, sent, rate_hz, progress)
+    terminal.say(f"Wrote {frames} frames, {frames * made.framing().period} samples, to {path}")

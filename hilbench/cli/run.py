@@ -1,0 +1,179 @@
+"""``hilbench run``."""
+
+import re
+import shlex
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from hilbench import labels
+from hilbench.cli import options, terminal
+from hilbench.cli.terminal import note, say
+from hilbench.errors import HilbenchError
+from hilbench.files import free_bytes
+from hilbench.units import duration, with_prefix
+
+if TYPE_CHECKING:
+    from hilbench.campaign.plan import Plan
+    from hilbench.campaign.stored import Run
+    from hilbench.radio.bench import Bench
+
+_SHOWN_POINTS, _LISTED_POINTS = 12, 200
+
+
+@terminal.command
+def run(
+    campaigns: Annotated[
+        list[str], Argument(metavar="CAMPAIGN...", help="TOML files, or bundled names: quickstart.")
+    ],
+    bench: Annotated[
+        str, Option(metavar="BENCH", help="virtual, none, a libiio URI or a bench file.")
+    ] = "virtual",
+    out: options.OutFolder = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the points, time and disk space.")
+    ] = False,
+    jobs: options.Jobs = 1,
+) -> int:
+    """Run campaigns, one after another, and report. An unfinished --out is resumed."""
+    from hilbench.campaign.feasibility import fit_to_bench
+    from hilbench.campaign.plan import load_plan
+    from hilbench.radio.bench import load_bench
+
+    # A mistake in the last of a queue must show now, not in the middle of the night.
+    plans, chosen = [load_plan(campaign) for campaign in campaigns], load_bench(bench)
+    for plan in plans if chosen else ():
+        fit_to_bench(plan, chosen)
+    if dry_run:
+        for plan in plans:
+            _show_plan(plan, chosen)
+        return 0
+    if chosen and not chosen.radio.is_virtual:
+        terminal.hide_library_messages()
+    status = 0
+    for campaign, plan, folder in zip(campaigns, plans, _folders(plans, out), strict=True):
+        resume = shlex.join(["hilbench", "run", campaign, "--bench", bench, "--out", str(folder)])
+        try:
+            status = max(status, _run_one(plan, chosen, folder, jobs, resume))
+        except HilbenchError as error:
+            if terminal.debug:
+                raise
+            status = max(status, terminal.report_error(error))
+    return status
+
+
+def _folders(plans: "list[Plan]", out: Path | None) -> list[Path]:
+    if out and len(plans) == 1:
+        return [out]
+    folders: list[Path] = []
+    for plan in plans:
+        stem = re.sub(r"[^\w-]+", "-", plan.campaign.name).strip("-")[:50] or "run"
+        stem += "" if out else time.strftime("-%Y%m%d-%H%M%S")
+        folder, count = (out or Path("reports")) / stem, 1
+        while folder in folders or (not out and folder.exists()):
+            count += 1
+            folder = folder.with_name(f"{stem}-{count}")
+        folders.append(folder)
+    return folders
+
+
+def _run_one(plan: "Plan", bench: "Bench | None", folder: Path, jobs: int, resume: str) -> int:
+    from hilbench.campaign.runner import run_plan
+
+    _warn_of_space(plan, bench, folder)
+    command = shlex.join(["hilbench", *sys.argv[1:]])
+
+    def report_so_far() -> None:
+        with suppress(HilbenchError):  # the disk may be what failed
+            if _report(folder)[0].measured:
+                note(f"The points so far are in {folder / 'report.html'}. To resume: {resume}")
+
+    with terminal.progress_bar(plan.campaign.name, len(plan.points), "points") as progress:
+        run_plan(
+            plan,
+            bench,
+            folder,
+            jobs=jobs,
+            command=command,
+            progress=progress,
+            if_cut_short=report_so_far,
+        )
+    finished, summary = _report(folder)
+    _show_results(finished, summary)
+    say(f"Report: {folder / 'report.html'}")
+    return int(summary["verdict"] not in ("pass", None))
+
+
+def _report(folder: Path) -> "tuple[Run, dict[str, Any]]":
+    from hilbench.campaign.stored import load_run
+    from hilbench.report.build import write_run_report
+
+    stored = load_run(folder)
+    return stored, write_run_report(stored)
+
+
+def _warn_of_space(plan: "Plan", bench: "Bench | None", folder: Path) -> None:
+    from hilbench.campaign.feasibility import estimate
+
+    needed, free = (
+        estimate(plan, bench, plan.campaign.stop.max_frames).disk_bytes,
+        free_bytes(folder),
+    )
+    if needed > free:
+        note(
+            f"Warning: the records may take {with_prefix(needed, 'B', 3)}, and "
+            f"{with_prefix(free, 'B', 3)} are free. See keep under [records]."
+        )
+
+
+def _show_plan(plan: "Plan", bench: "Bench | None") -> None:
+    from hilbench.campaign.feasibility import estimate
+
+    points, stop, keys = plan.in_order(), plan.campaign.stop, list(plan.points[0].values)
+    say(f"{plan.campaign.name}: {len(points)} points on {bench.name if bench else 'no radio'}")
+    rows = [[str(p.index), *(str(p.values[key]) for key in keys)] for p in points[:_LISTED_POINTS]]
+    terminal.say_table(["point", *keys], rows)
+    if len(points) > len(rows):
+        say(f"and {len(points) - len(rows)} more")
+    counts = dict.fromkeys([stop.max_frames if stop.is_fixed else stop.min_frames, stop.max_frames])
+    costs = [estimate(plan, bench, frames) for frames in counts]
+    say(f"Frames at each point: {' to '.join(map(str, counts))}")
+    say(f"Duration: about {' to '.join(duration(cost.time_s) for cost in costs)}")
+    say(f"Disk space: about {' to '.join(with_prefix(cost.disk_bytes, 'B', 3) for cost in costs)}")
+
+
+def _show_results(stored: "Run", summary: dict[str, Any]) -> None:
+    from hilbench.report.run_page import alerts
+
+    rows = stored.measured
+    if len(rows) > _SHOWN_POINTS:  # those that do not pass first, then some from all over
+        spread = rows[:: len(rows) // _SHOWN_POINTS + 1]
+        chosen = [row for row in rows if row["verdict"] not in ("pass", None)] + spread
+        rows = list({row["point"]: row for row in chosen}.values())[:_SHOWN_POINTS]
+    results = ["frames", "frames_missed", "ber", "evm_db", "evm_gap_db", "verdict"]
+    columns = ["point", *stored.varied]
+    columns += [name for name in results if any(row[name] is not None for row in rows)]
+
+    def text(row: Any, name: str) -> str:
+        is_bound = name == "ber" and row[name] == 0
+        return labels.with_interval(row, name) if is_bound else labels.cell_text(name, row[name])
+
+    terminal.say_table(columns, [[text(row, name) for name in columns] for row in rows])
+    say(f"{len(rows)} of {summary['points']} points shown. Source: {summary['source']}.")
+    for alert in alerts(stored, summary):
+        note(f"Warning: {alert}")
+    if gap := summary["evm_gap_db"]:
+        say(
+            f"EVM gap to simulation: median {gap['median']:+.2f} dB, largest {gap['largest']:+.2f} dB"
+        )
+    reasons = {
+        j.limit: j for r in stored.results.values() for j in r.judgements if j.verdict != "pass"
+    }
+    for limit in summary["limits"]:
+        why = f" (as where {reasons[limit['limit']].reason})" if limit["limit"] in reasons else ""
+        say(f"Limit {limit['limit']}: {limit['verdict']}{why}")
+    say(f"Verdict: {summary['verdict'] or 'none, since the campaign sets no limits'}")

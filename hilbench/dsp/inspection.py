@@ -1,0 +1,72 @@
+"""One frame laid open, carrier by carrier. The reference chain does it: only a few are shown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbench.arrays import Complexes, Integers, Reals
+from hilbench.dsp.layout import Corrections, Layout
+from hilbench.dsp.qam import Modulation
+from hilbench.dsp.reference.acquire import acquire
+from hilbench.dsp.reference.demap import nearest_levels
+from hilbench.dsp.reference.demodulator import demodulate
+
+MAX_SYMBOLS = 400
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Arrays are by symbol, by column, or both; data columns come before pilots."""
+
+    n_fft: int
+    samples: int  # from the frame's start to the end of the last symbol here
+    carriers: Integers
+    data_columns: int
+    points: Complexes  # equalised
+    sent: Complexes
+    channel: Complexes
+    phase_rad: Reals  # common to a symbol, the CFO aside
+    leakage: float  # the sender's carrier over the signal, in power
+
+
+def inspect_frame(
+    samples: Complexes,
+    layout: Layout,
+    start: int,
+    data_rows: range,
+    modulation: Modulation,
+    corrections: Corrections,
+    data: Complexes | None,
+) -> Inspection | None:
+    """Without the ``data`` that was sent, the nearest points stand in for it."""
+    data_rows, margin = data_rows[:MAX_SYMBOLS], 4 * layout.n_fft
+    length = int(layout.body_starts[data_rows[-1]]) + layout.n_fft
+    around = samples[max(start - margin, 0) : start + length + margin].astype(np.complex128)
+    around = np.pad(around, (max(margin - start, 0), margin + length // 100))
+    frame = acquire(around, layout, margin)
+    if frame is None:
+        return None
+    points, model = demodulate(around, layout, frame, data_rows, modulation, corrections)
+    active, columns = layout.active_columns, layout.data_columns
+    sent = layout.known[data_rows].copy()
+    nearest = modulation.points(*nearest_levels(points[:, :columns], modulation))
+    sent[:, :columns] = nearest if data is None else data[: len(data_rows)]
+
+    times = layout.times[data_rows]
+    phase_rad = np.unwrap(2 * np.pi * (model.phase[data_rows] - model.cfo * times))
+    powers = np.abs(model.channel) ** 2
+    leakage = powers[active] / powers[:active].sum()
+    if abs(model.cfo) * length < 1:  # it stands nearly still, and was taken out with the DC
+        burst = around[margin + layout.body_starts[1] : margin + length]
+        leakage = abs(burst.mean()) ** 2 / burst.var()
+    return Inspection(
+        n_fft=layout.n_fft,
+        samples=length,
+        carriers=layout.carriers[:active],
+        data_columns=columns,
+        points=points[:, :active],
+        sent=sent,
+        channel=model.channel[:active],
+        phase_rad=phase_rad - phase_rad.mean(),
+        leakage=float(leakage),
+    )

@@ -1,0 +1,38 @@
+"""Writing the reports of runs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hilbench.campaign.stored import Run
+from hilbench.errors import InputError
+from hilbench.files import write_json, write_text
+from hilbench.report.canvas import styled
+from hilbench.report.junit import junit_xml
+from hilbench.report.overlay_page import MAX_RUNS, overlay_page
+from hilbench.report.page import Output, write_page
+from hilbench.report.run_page import run_page
+from hilbench.report.summary import TARGET_BER, summarise
+
+REPORT = "report.html"
+
+
+def write_run_report(
+    run: Run, output: Output | None = None, target_ber: float = TARGET_BER
+) -> dict[str, Any]:
+    """Write the page and return the summary. The machines' files go with a page in the run's folder."""
+    home = run.folder.path
+    output = output or Output(home / REPORT)
+    summary = summarise(run, target_ber)
+    if output.html == home / REPORT:
+        write_json(home / "summary.json", summary)
+        write_text(home / "junit.xml", junit_xml(run))
+    with styled():
+        write_page(run_page(run, summary), output)
+    return summary
+
+
+def write_comparison(runs: Sequence[Run], output: Output) -> None:
+    if len(runs) > MAX_RUNS:
+        raise InputError(f"A report overlays up to {MAX_RUNS} runs, not {len(runs)}. Name fewer.")
+    with styled():
+        write_page(overlay_page(runs), output)

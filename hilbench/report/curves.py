@@ -1,0 +1,206 @@
+"""Curves of results against the main swept value, with their intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from hilbench.analysis.curves import group_rows, number, snr_of
+from hilbench.analysis.tally import Cell, Row
+from hilbench.arrays import Reals
+from hilbench.campaign.columns import COLUMNS
+from hilbench.campaign.stored import Run
+from hilbench.labels import describe, label, quantity
+from hilbench.report import canvas
+from hilbench.report.canvas import GREY, INK, MARKERS, PALETTE, Plate
+
+_MAX_BACKGROUND = 200
+_RATES = ("ber", "fer")
+
+
+@dataclass
+class Series:
+    name: str
+    measured: list[Row]
+    predicted: list[Row] = field(default_factory=list)
+
+    @property
+    def badness(self) -> float:
+        """Mean EVM, with a point that gave none as bad as can be."""
+        evms = [number(row, "evm_db") for row in self.measured]
+        return fmean(20.0 if evm is None else evm for evm in evms)
+
+
+@dataclass(frozen=True)
+class Abscissa:
+    column: str
+    categories: list[Cell] | None  # where the values are not numbers
+
+    def of(self, row: Row) -> float:
+        if self.categories is not None:
+            return self.categories.index(row.get(self.column))
+        value = snr_of(row) if self.column == "snr_db" else number(row, self.column)
+        return np.nan if value is None else value
+
+    def mark(self, axes: Axes) -> None:
+        canvas.label_x(axes, self.column)
+        if self.categories is not None:
+            step = len(self.categories) // 12 + 1
+            names = [quantity(self.column, value)[:20] for value in self.categories[::step]]
+            axes.set_xticks(range(0, len(self.categories), step), names)
+            axes.set_xlim(-0.5, len(self.categories) - 0.5)
+
+
+def choose_abscissa(runs: Sequence[Run]) -> Abscissa | None:
+    """Return the SNR if it was swept, or else the axis with the most values."""
+    rows = [row for run in runs for row in run.measured]
+    keys = [key for key in runs[0].varied if all(key in run.swept for run in runs)]
+    keys = keys or [key for key in ("repeat",) if all(key in run.swept for run in runs)]
+    if not keys or not rows:
+        return None
+    values = {key: list(dict.fromkeys(row.get(key) for row in rows)) for key in keys}
+    is_numeric = {key: all(type(one) in (int, float) for one in values[key]) for key in keys}
+    key = max(keys, key=lambda key: (key == "snr_db", is_numeric[key], len(values[key])))
+    return Abscissa(key, None if is_numeric[key] else values[key])
+
+
+def split_series(run: Run, x: Abscissa) -> list[Series]:
+    keys = [key for key in run.swept if key != x.column and key in (*run.varied, "repeat")]
+    predicted = group_rows(sorted(run.predicted, key=x.of), keys)
+    return [
+        Series(describe(rows[0], keys), rows, predicted.get(values, []))
+        for values, rows in group_rows(sorted(run.measured, key=x.of), keys).items()
+    ]
+
+
+def pick_series(series: list[Series]) -> list[Series]:
+    """Return all of a few curves, or the worst, the median and the best of many."""
+    if len(series) <= len(PALETTE):
+        return series
+    ranked = sorted(series, key=lambda one: one.badness)
+    picks = {"Best": ranked[0], "Worst": ranked[-1], "Median": ranked[len(ranked) // 2]}
+    return [Series(f"{word}: {s.name}", s.measured, s.predicted) for word, s in picks.items()]
+
+
+def _values(rows: list[Row], column: str) -> Reals:
+    values = np.array([number(row, column) for row in rows], dtype=float)
+    return np.where(values > 0, values, np.nan) if column.endswith(_RATES) else values
+
+
+def _draw(axes: Axes, x: Abscissa, column: str, shown: list[Series], others: list[Series]) -> None:
+    line = "-" if x.categories is None else "none"
+    for series in others[:: len(others) // _MAX_BACKGROUND + 1]:
+        places, values = list(map(x.of, series.measured)), _values(series.measured, column)
+        axes.plot(
+            places, values, color="#c9cdd1", lw=0.6, ls=line, marker="." if x.categories else ""
+        )
+    for series, colour, marker in zip(shown, PALETTE, MARKERS, strict=False):
+        rows = series.measured
+        places = np.array(list(map(x.of, rows)), dtype=float)
+        value, low, high = (_values(rows, column + end) for end in ("", "_low", "_high"))
+        is_dense = len(rows) > 40
+        axes.plot(places, value, color=colour, marker="" if is_dense else marker, ls=line, zorder=3)
+        seen = np.isfinite(value)
+        if is_dense:
+            axes.fill_between(
+                places, np.where(seen, low, np.nan), high, color=colour, alpha=0.2, lw=0
+            )
+        else:
+            axes.vlines(places[seen], low[seen], high[seen], color=colour, zorder=3)
+        if column in _RATES:
+            axes.plot(places[~seen], high[~seen], ls="", marker=11, ms=7, color=colour, zorder=3)
+        if series.predicted:
+            expected = _values(series.predicted, column)
+            axes.plot(
+                places, expected, "--" if line == "-" else "_", color=colour, marker="x", zorder=2
+            )
+    if column in _RATES and axes.has_data() and np.isfinite(axes.dataLim.y1):
+        canvas.log_y(axes)
+    axes.set_ylabel(label(column))
+    x.mark(axes)
+    if not np.isfinite(axes.dataLim.y1):
+        canvas.say_empty(axes, "No frames were found")
+
+
+def _draw_references(axes: Axes, x: Abscissa, column: str, shown: list[Series]) -> list[Line2D]:
+    """Draw theory and the ideal link, which must not stretch the scale."""
+    handles = []
+    if not np.isfinite(axes.dataLim.y1):
+        return []
+    axes.set_ylim(axes.get_ylim())
+    for name, style, text in (
+        (f"theory_{column}", "-", "Theory"),
+        (f"ideal_{column}", ":", "Ideal link"),
+    ):
+        wanted = [series for series in shown if series.predicted or name.startswith("theory")]
+        curves = [(series.measured, _values(series.measured, name)) for series in wanted]
+        for rows, values in [curve for curve in curves if np.isfinite(curve[1]).any()]:
+            marker = "_" if x.categories else ""
+            axes.plot(
+                list(map(x.of, rows)),
+                values,
+                ls="" if marker else style,
+                marker=marker,
+                color=INK,
+                lw=0.8,
+                zorder=1,
+            )
+            handles.append(Line2D([], [], ls=style, color=INK, lw=0.8, label=text))
+    return handles
+
+
+def _legend(figure: Figure, shown: list[Series], source: str, extra: list[Line2D]) -> None:
+    handles = [
+        Line2D([], [], color=colour, marker=marker, label=(series.name or source.capitalize())[:90])
+        for series, colour, marker in zip(shown, PALETTE, MARKERS, strict=False)
+    ]
+    if any(series.predicted for series in shown):
+        handles.append(Line2D([], [], ls="--", marker="x", color=GREY, label="Simulation"))
+    handles += {handle.get_label(): handle for handle in extra}.values()
+    widest = max(len(str(handle.get_label())) for handle in handles)
+    columns = min(max(130 // (widest + 8), 1), len(handles))
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+
+
+def curve_plate(
+    name: str, caption: str, x: Abscissa, columns: Sequence[str], series: list[Series], source: str
+) -> Plate:
+    shown = pick_series(series)
+    others = series if len(shown) < len(series) else []
+    figure, axes = canvas.panels(len(columns), 2, 3.9 if len(columns) <= 2 else 3.2)
+    extra = []
+    for panel, column in zip(axes, columns, strict=True):
+        _draw(panel, x, column, shown, others)
+        extra += _draw_references(panel, x, column, shown)
+    if others:
+        extra.append(Line2D([], [], color="#c9cdd1", label=f"All {len(series)} curves"))
+    _legend(figure, shown, source, extra)
+    return Plate(name, caption, figure)
+
+
+def curve_plates(run: Run) -> list[Plate]:
+    x = choose_abscissa([run])
+    if x is None:
+        return []
+    series, source = split_series(run, x), run.source or ""
+    caption = (
+        f"Markers are {source} results, with 95 % intervals. "
+        "A triangle on its tip is an upper bound, where no errors were seen."
+    )
+    plates = [curve_plate("ber-and-evm", caption, x, ("ber", "evm_db"), series, source)]
+    if run.predicted and any(row.get("evm_gap_db") is not None for row in run.measured):
+        caption = "The radio's EVM less the simulation's, and the share of frames spoilt or missed."
+        plates.append(curve_plate("gap-and-fer", caption, x, ("evm_gap_db", "fer"), series, source))
+    plain = ("point", "source", *run.swept, *COLUMNS)
+    present = dict.fromkeys(
+        c for row in run.measured for c, cell in row.items() if cell is not None
+    )
+    if own := [c for c in present if c not in plain and not c.endswith(("_low", "_high"))]:
+        plates.append(
+            curve_plate("scheme", "The scheme's own measurements.", x, own[:12], series, source)
+        )
+    return plates

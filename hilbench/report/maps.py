@@ -1,0 +1,114 @@
+"""Heat maps of two-way sweeps, and what was injected against what was measured."""
+
+from itertools import combinations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hilbench.analysis.curves import group_rows, number
+from hilbench.analysis.tally import Row
+from hilbench.campaign.stored import Run
+from hilbench.labels import label, name_and_unit, quantity
+from hilbench.report import canvas
+from hilbench.report.canvas import GREY, PALETTE, Plate
+
+_MAX_MAPS, _MAX_TICKS, _MAX_LABELLED_CELLS = 3, 8, 64
+_INJECTED = ("cfo_hz", "iq_gain_db", "iq_phase_deg", "tx_iq_gain_db", "tx_iq_phase_deg", "snr_db")
+
+
+def _ticks(column: str, values: list[object]) -> tuple[range, list[str]]:
+    step = -(-len(values) // _MAX_TICKS)
+    return range(0, len(values), step), [quantity(column, one)[:16] for one in values[::step]]
+
+
+def _draw_map(axes: Axes, rows: list[Row], keys: tuple[str, str], column: str) -> None:
+    xs, ys = ([*dict.fromkeys(row[key] for row in rows)] for key in keys)
+    cells = np.full((len(ys), len(xs)), np.nan)
+    for (x, y), group in group_rows(rows, keys).items():
+        values = [value for row in group if (value := number(row, column)) is not None]
+        cells[ys.index(y), xs.index(x)] = max(values, default=np.nan)
+    if not np.isfinite(cells).any():
+        canvas.say_empty(axes, "No frames were found")
+        return
+    # A scale of at least 1 dB keeps chance differences from looking like a pattern.
+    middle, reach = (
+        (np.nanmax(cells) + np.nanmin(cells)) / 2,
+        max(np.ptp(cells[np.isfinite(cells)]), 1) / 2,
+    )
+    image = axes.imshow(
+        cells,
+        origin="lower",
+        aspect="auto",
+        cmap="cividis",
+        interpolation="none",
+        vmin=middle - reach,
+        vmax=middle + reach,
+    )
+    axes.figure.colorbar(image, label=label(column))
+    axes.set_xticks(*_ticks(keys[0], list(xs)))
+    axes.set_yticks(*_ticks(keys[1], list(ys)))
+    axes.set(xlabel=name_and_unit(keys[0])[0], ylabel=name_and_unit(keys[1])[0])
+    axes.grid(visible=False)
+    if cells.size <= _MAX_LABELLED_CELLS and len(xs) <= _MAX_TICKS:
+        for (y_index, x_index), value in np.ndenumerate(cells):
+            text = "none" if np.isnan(value) else f"{value:.1f}"
+            colour = "white" if value <= middle + 0.1 * reach else "black"
+            axes.text(x_index, y_index, text, ha="center", va="center", color=colour, size=8)
+
+
+def heat_maps(run: Run) -> list[Plate]:
+    """With three axes or more, SNR is held at its highest, where the others show most."""
+    keys, rows, note = run.varied, run.measured, ""
+    if len(keys) > 2 and "snr_db" in keys and rows:
+        highest = max(number(row, "snr_db") or 0 for row in rows)
+        keys = [key for key in keys if key != "snr_db"]
+        rows, note = (
+            [row for row in rows if row["snr_db"] == highest],
+            f" at an SNR of {highest:g} dB",
+        )
+    pairs = list(combinations(keys, 2))[:_MAX_MAPS]
+    if not pairs or not rows:
+        return []
+    columns = ["evm_db", "evm_gap_db"] if run.predicted and len(pairs) == 1 else ["evm_db"]
+    figure, axes = canvas.panels(len(pairs) * len(columns), max(len(pairs), 2), 3.0)
+    for panel, (pair, column) in zip(axes, ((p, c) for p in pairs for c in columns), strict=True):
+        _draw_map(panel, rows, pair, column)
+    worst = " Each cell is the worst over the other swept values." if len(keys) > 2 else ""
+    return [Plate("heat-maps", f"EVM{note}.{worst}", figure)]
+
+
+def _errors(rows: list[Row], name: str) -> np.ndarray:
+    """Return the injected value, and the measured one less that, shape (2, rows)."""
+    injected = [row.get(f"readback_{name}", row.get(name)) for row in rows]
+    injected = [
+        row.get(name) if value is None else value for row, value in zip(rows, injected, strict=True)
+    ]
+    table = np.array([injected, [row.get(f"measured_{name}") for row in rows]], dtype=float)
+    return np.array([table[0], table[1] - table[0]])
+
+
+def injected_against_measured(run: Run) -> list[Plate]:
+    rows = run.measured
+    names = [n for n in _INJECTED if n in run.swept and np.isfinite(_errors(rows, n)[1]).any()]
+    if not names or len(rows) < 2:
+        return []
+    figure, axes = canvas.panels(len(names), 3 if len(names) > 4 else max(len(names), 2), 2.9)
+    shades = [number(row, "snr_db") for row in rows] if "snr_db" in run.varied else None
+    is_many = len(rows) > 300
+    for panel, name in zip(axes, names, strict=True):
+        panel.axhline(0, color=canvas.INK, lw=0.8)
+        panel.plot(*_errors(run.predicted, name), "x", color=GREY, ms=3, rasterized=is_many)
+        colours = {"c": shades, "cmap": "viridis"} if shades else {"color": PALETTE[0]}
+        dots = panel.scatter(*_errors(rows, name), s=14, zorder=3, rasterized=is_many, **colours)
+        canvas.label_x(panel, name, "Injected ")
+        panel.set_ylabel(f"Measured less injected ({name_and_unit(name)[1]})")
+    if shades:
+        figure.colorbar(dots, ax=axes, label=label("snr_db"), fraction=0.03, pad=0.01)
+    caption = f"Dots are {run.source} results" + (
+        "; crosses are simulated." if run.predicted else "."
+    )
+    if run.on_radio:
+        caption += " Injected values are as read back. A radio's own imbalance shows as an offset."
+    if any(row.get("measured_iq_images") == "combined" for row in rows):
+        caption += " Near zero CFO the TX and RX images are measured as one."
+    return [Plate("injected-and-measured", caption, figure)]

@@ -1,0 +1,87 @@
+"""A page as plain data, and its rendering. The template escapes every text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hilbench import __version__
+from hilbench.files import write_text
+from hilbench.labels import printable
+from hilbench.report.canvas import Plate
+
+MAX_TABLE_ROWS = 2500
+SOURCES = {
+    "hardware": "Hardware: measured on a physical radio",
+    "emulated": "Emulated: measured on a software model of a radio, not on hardware",
+    "simulation": "Simulation: no radio took part",
+    "recording": "Recording: replayed from a file that does not say how it was made",
+    "none": "Nothing was measured: the radio was not reached",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    halves: bool = False  # a long, narrow table is set side by side with its second half
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Card:
+    title: str
+    value: str
+    note: str = ""
+    tone: str = ""  # pass, fail or inconclusive
+
+
+@dataclass
+class Section:
+    title: str
+    paragraphs: list[str] = field(default_factory=list)
+    plates: list[Plate] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)
+    commands: dict[str, str] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.paragraphs or self.plates or self.tables or self.facts or self.commands)
+
+
+@dataclass
+class Page:
+    title: str
+    sources: list[str]  # keys of SOURCES
+    lead: list[str]
+    cards: list[Card]
+    sections: list[Section]
+    alerts: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a page goes, and its figures if they are wanted as files."""
+
+    html: Path
+    figures: Path | None = None
+    figure_format: str = "svg"
+
+
+def write_page(page: Page, output: Output) -> None:
+    environment = Environment(
+        loader=PackageLoader("hilbench.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    html = environment.get_template("page.html").render(
+        page=page, sources=SOURCES, version=__version__, max_rows=MAX_TABLE_ROWS
+    )
+    write_text(output.html, printable(html))
+    for section in page.sections:
+        for plate in section.plates if output.figures else []:
+            plate.export(output.figures or Path(), output.figure_format)

@@ -1,0 +1,214 @@
+"""The report of one run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hilbench.analysis.curves import number
+from hilbench.analysis.tally import Row
+from hilbench.campaign.result import unpack_points
+from hilbench.campaign.stored import Run
+from hilbench.errors import InputError
+from hilbench.labels import cell_text, describe, label, quantity, with_interval
+from hilbench.report import curves, instruments, maps, provenance
+from hilbench.report.page import Card, Page, Section, Table
+
+_UNFOLDED_ROWS = 16
+
+
+def run_page(run: Run, summary: dict[str, Any]) -> Page:
+    sections = [
+        Section("Curves", plates=curves.curve_plates(run), tables=_snr_table(run, summary)),
+        _limits_section(run, summary),
+        Section("Heat maps", plates=maps.heat_maps(run)),
+        Section("Injected against measured", plates=maps.injected_against_measured(run)),
+        *(_point_section(run, title, row) for title, row in choose_points(run).items()),
+        Section("All points", tables=_results_tables(run)),
+        _discards_section(run),
+        Section("Conventions", facts=provenance.conventions(run.campaign.get("scheme", {}))),
+        provenance.provenance(run),
+    ]
+    cards = [verdict_card(run, summary), *_gap_cards(run, summary), _frames_card(summary)]
+    sources = [run.source or "none"]
+    return Page(run.name, sources, provenance.lead(run), cards, sections, alerts(run, summary))
+
+
+def alerts(run: Run, summary: dict[str, Any]) -> list[str]:
+    found = []
+    if summary["status"] != "complete":
+        state = {"running": "is still going, or was killed", "interrupted": "was interrupted"}
+        error = f" {summary['error']}" if summary["status"] == "failed" else ""
+        found.append(
+            f"This run {state.get(summary['status'], 'failed')}: {summary['points_finished']} of "
+            f"{summary['points']} points are measured.{error}"
+        )
+    if run.measured and not summary["frames"]:
+        found.append(
+            "No frames were found. The SNR may be too low, or the CFO beyond the receiver's range."
+        )
+    if count := len(summary["points_out_of_reach"]):
+        found.append(
+            f"{count} point(s) could not reach their SNR. They ran at the nearest one, "
+            "and are plotted and simulated there."
+        )
+    if count := sum((number(row, "clipped_fraction") or 0) > 1e-4 for row in run.measured):
+        found.append(f"At {count} point(s) the fixed gains made the receiver clip.")
+    return found
+
+
+def verdict_card(run: Run, summary: dict[str, Any]) -> Card:
+    if run.verdict is None:
+        return Card("Verdict", "No limits", "The campaign sets none.")
+    verdicts = [row["verdict"] for row in run.measured]
+    counts = [f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "inconclusive") if v in verdicts]
+    unmeasured = summary["points"] - summary["points_finished"]
+    counts += [f"{unmeasured} not measured"] if unmeasured else []
+    return Card("Verdict", run.verdict.capitalize(), f"Points: {', '.join(counts)}.", run.verdict)
+
+
+def _gap_cards(run: Run, summary: dict[str, Any]) -> list[Card]:
+    if gap := summary["evm_gap_db"]:
+        where = describe(run.results[gap["largest_at_point"]].rows[0], run.varied)
+        note = f"The largest, at {where}. The median is {gap['median']:+.2f} dB." if where else ""
+        return [Card("EVM gap to simulation", f"{gap['largest']:+.2f} dB", note)]
+    evms = [evm for row in run.measured if (evm := number(row, "evm_db")) is not None]
+    if not evms:
+        return []
+    return [
+        Card(
+            "EVM", f"{min(evms):.1f} dB", f"At best; {max(evms):.1f} dB at worst." * (len(evms) > 1)
+        )
+    ]
+
+
+def _frames_card(summary: dict[str, Any]) -> Card:
+    note = (
+        f"{summary['frames_missed']:,} missed. {summary['bit_errors']:,} errors in "
+        f"{summary['bits']:,} bits, at {summary['points_finished']:,} point(s)."
+    )
+    return Card("Frames found", f"{summary['frames']:,}", note)
+
+
+def _table(
+    head: Sequence[str], rows: Sequence[Sequence[str]], caption: str, most: int = _UNFOLDED_ROWS
+) -> list[Table]:
+    return [Table(head, rows, caption, folded=len(rows) > most)] if rows else []
+
+
+def _snr_table(run: Run, summary: dict[str, Any]) -> list[Table]:
+    entries = [entry for entry in summary["curves"] if entry["snr_db"] is not None]
+    columns = {"snr_db": str(run.source).capitalize(), "theory_snr_db": "Theory"}
+    if run.on_radio:
+        columns |= {"predicted_snr_db": "Simulation", "snr_gap_db": "Gap to simulation"}
+    rows = [
+        [describe(entry["values"], list(entry["values"])) or "All points"]
+        + [with_interval(entry, column) for column in columns]
+        for entry in entries
+    ]
+    caption = (
+        f"The SNR in dB that each curve needs for a BER of {summary['target_ber']:g}, interpolated."
+    )
+    return _table(["Curve", *columns.values()], rows, caption)
+
+
+def _limits_section(run: Run, summary: dict[str, Any]) -> Section:
+    names = ("verdict", "pass", "fail", "inconclusive")
+    overview = [
+        [entry["limit"], *(str(entry[name]) for name in names)] for entry in summary["limits"]
+    ]
+    details = [
+        [
+            str(result.point),
+            describe(result.rows[0], run.varied),
+            one.limit,
+            one.verdict,
+            one.reason,
+        ]
+        for result in run.results.values()
+        for one in result.judgements
+        if one.verdict != "pass"
+    ]
+    head = ["Limit", "Verdict", "Points that pass", "That fail", "Inconclusive"]
+    return Section(
+        "Limits",
+        tables=_table(head, overview, "", len(overview))
+        + _table(["Point", "Values", "Limit", "Verdict", "Why"], details, "What does not pass"),
+    )
+
+
+def choose_points(run: Run) -> dict[str, Row]:
+    """Return the worst point, by verdict and then by EVM, and a typical one."""
+
+    def badness(row: Row) -> tuple[int, float]:
+        evm_db = number(row, "evm_db")
+        return {"fail": 2, "inconclusive": 1}.get(
+            str(row["verdict"]), 0
+        ), 99 if evm_db is None else evm_db
+
+    ranked = sorted(run.measured, key=badness)
+    if len(ranked) < 2:
+        return {"The point": row for row in ranked}
+    rest = ranked[:-1]
+    by_distance = sorted(range(len(rest)), key=lambda n: abs(n - len(rest) // 2))
+    recorded = (rest[n] for n in by_distance if run.has_samples(int(number(rest[n], "point") or 0)))
+    return {"The worst point": ranked[-1], "A typical point": next(recorded, rest[len(rest) // 2])}
+
+
+def _point_section(run: Run, title: str, row: Row) -> Section:
+    index = int(number(row, "point") or 0)
+    text = [
+        f"Point {index}: {describe(row, run.swept) or 'the only one'}. "
+        f"BER {with_interval(row, 'ber')}, EVM {with_interval(row, 'evm_db')} dB, "
+        f"{row['frames']} frames found and {row['frames_missed']} missed."
+    ]
+    try:
+        analysis = run.analyse(index)
+        text += (
+            [] if analysis else ["Its records were not kept, so the analyser has nothing to show."]
+        )
+    except InputError as error:  # a lost record or scheme must not cost the rest of the report
+        analysis = None
+        text.append(f"The analyser cannot show it: {error}")
+    clouds = {
+        f"Constellation, {source}": unpack_points(packed)
+        for source, packed in run.results[index].totals.constellations.items()
+    }
+    caption = f"From the point's first capture ({run.source})."
+    plates = instruments.instrument_plate(f"point-{index}", caption, analysis, clouds)
+    return Section(title, text, plates, instruments.figures_table(analysis))
+
+
+def _results_tables(run: Run) -> list[Table]:
+    keys = [key for key in run.swept if key in (*run.varied, "repeat")]
+    candidates = ["frames", "frames_missed", "bit_errors", "ber", "evm_db", "evm_gap_db"]
+    candidates += [
+        "measured_snr_db",
+        "measured_cfo_hz",
+        "measured_iq_gain_db",
+        "measured_iq_phase_deg",
+        "verdict",
+    ]
+    columns = [c for c in candidates if any(row.get(c) is not None for row in run.measured)]
+    rows = [
+        [
+            str(row["point"]) + "*" * (row.get("snr_reached") is False),
+            *(quantity(key, row[key]) for key in keys),
+            *(with_interval(row, c) if c == "ber" else cell_text(c, row[c]) for c in columns),
+        ]
+        for row in run.measured
+    ]
+    head = ["Point", *(label(key).partition(" (")[0] for key in keys), *map(label, columns)]
+    star = " A star marks an SNR out of reach." if any(row[0].endswith("*") for row in rows) else ""
+    return _table(head, rows, f"The {run.source} results; results.csv has every column.{star}")
+
+
+def _discards_section(run: Run) -> Section:
+    rows = [
+        [str(result.point), discard.at, discard.reason, discard.record or "not kept"]
+        for result in run.results.values()
+        for discard in result.totals.discards
+    ]
+    if not run.on_radio:
+        return Section("Discarded captures")
+    caption = f"{len(rows)} capture(s) were not counted."
+    tables = _table(["Point", "Time", "Reason", "Record"], rows, caption)
+    return Section("Discarded captures", [] if rows else ["None."], tables=tables)
