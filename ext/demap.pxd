@@ -11,6 +11,7 @@ cdef struct Points:
     int rows
     int vectors
     int stride
+    int spare  # lanes at the end of each row that hold no point; they must be finite
 
 cdef struct Score:
     double error_energy

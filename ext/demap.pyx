@@ -5,8 +5,8 @@ from libc.math cimport sqrt
 from .payload cimport mix
 from .qam cimport nearest_level, nearest_point, point_at
 from .simd cimport (
-    LANES, absolute, maximum, minimum, power, splat, splat_uint, store, subtract, to_float, total,
-    vec,
+    LANES, absolute, if_less, lane_numbers, maximum, minimum, power, splat, splat_uint, store,
+    subtract, to_float, total, vec,
 )
 
 
@@ -18,39 +18,45 @@ cdef inline uvec gray_distance(uvec i_changed, uvec q_changed) noexcept nogil:
     return (bits + (bits >> 4)) & splat_uint(0x0F)
 
 
+cdef inline vec last_lanes(Points points) noexcept nogil:
+    """Return 1 in each lane of a row's last vector that holds a point, and 0 in the others."""
+    return if_less(to_float(lane_numbers()), splat(LANES - points.spare), splat(1), splat(0))
+
+
 cdef Score score_payload(Points points, uvec counters, Modulation modulation) noexcept nogil:
     """Compare the points with the payload whose words start at these counters."""
     cdef uvec i_mask = splat_uint(modulation.i_levels - 1)
     cdef uvec q_mask = splat_uint(modulation.q_levels - 1)
-    cdef uvec words, i_level, q_level, errors
-    cdef vec error_energy, sent_energy
+    cdef uvec words, i_level, q_level
+    cdef vec used, errors, error_energy, sent_energy, last = last_lanes(points)
     cdef cvec z, sent
     cdef Score score = Score(0, 0, 0)
     cdef Py_ssize_t row, n
     for row in range(points.rows):
-        error_energy = sent_energy = splat(0)
-        errors = splat_uint(0)
+        errors = error_energy = sent_energy = splat(0)
         for n in range(points.vectors):
             words = mix(counters)
             counters = counters + splat_uint(LANES)
             i_level = words & i_mask
             q_level = (words >> 8) & q_mask
             z, sent = points.first[row * points.stride + n], point_at(i_level, q_level, modulation)
-            error_energy = error_energy + power(subtract(z, sent))
-            sent_energy = sent_energy + power(sent)
-            errors = errors + gray_distance(
+            used = last if n == points.vectors - 1 else splat(1)
+            error_energy = error_energy + used * power(subtract(z, sent))
+            sent_energy = sent_energy + used * power(sent)
+            errors = errors + used * to_float(gray_distance(
                 i_level ^ nearest_level(z.re, modulation.i_levels, modulation.half_spacing),
                 q_level ^ nearest_level(z.im, modulation.q_levels, modulation.half_spacing),
-            )
+            ))
+        counters = counters - splat_uint(points.spare)
         score.error_energy += total(error_energy)
         score.sent_energy += total(sent_energy)
-        score.bit_errors += <long long>total(to_float(errors))
+        score.bit_errors += <long long>total(errors)
     return score
 
 
 cdef Score score_points(Points points, const cvec* sent, Modulation modulation) noexcept nogil:
     """Compare the points with sent, laid out alike, or with the nearest ones if it is NULL."""
-    cdef vec error_energy, sent_energy
+    cdef vec used, error_energy, sent_energy, last = last_lanes(points)
     cdef cvec z, wanted
     cdef Score score = Score(0, 0, 0)
     cdef Py_ssize_t row, n
@@ -59,8 +65,9 @@ cdef Score score_points(Points points, const cvec* sent, Modulation modulation) 
         for n in range(row * points.stride, row * points.stride + points.vectors):
             z = points.first[n]
             wanted = nearest_point(z, modulation) if sent == NULL else sent[n]
-            error_energy = error_energy + power(subtract(z, wanted))
-            sent_energy = sent_energy + power(wanted)
+            used = last if n == row * points.stride + points.vectors - 1 else splat(1)
+            error_energy = error_energy + used * power(subtract(z, wanted))
+            sent_energy = sent_energy + used * power(wanted)
         score.error_energy += total(error_energy)
         score.sent_energy += total(sent_energy)
     return score
@@ -83,8 +90,10 @@ cdef float payload_match(
             z = points.first[row * points.stride + n]
             sent = point_at(words & i_mask, (words >> 8) & q_mask, modulation)
             product = power(channel[n]) * (z.re * sent.re + z.im * sent.im)
+            product = product * last_lanes(points) if n == points.vectors - 1 else product
             products = products + product
             squares = squares + product * product
+        counters = counters - splat_uint(points.spare)
     return total(products) / sqrt(total(squares) + 1e-30)
 
 
@@ -114,5 +123,6 @@ cdef void soft_bits(
     cdef vec scale = splat(SOFT_SCALE * columns / (total(energy) + 1e-20))
     for n in range(vectors):
         weight = scale * power(channel[n])
-        plane = soft_axis(row[n].re * unit, weight, modulation.i_levels, columns, planes + n * LANES)
+        plane = planes + n * LANES
+        plane = soft_axis(row[n].re * unit, weight, modulation.i_levels, columns, plane)
         soft_axis(row[n].im * unit, weight, modulation.q_levels, columns, plane)

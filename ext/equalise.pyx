@@ -31,7 +31,9 @@ cdef class Equaliser:
         cdef double complex step = 0
         for n in range(self.tables.active_columns):
             if self.next_columns[n] >= 0:
-                step = step + element(channel, self.next_columns[n]) * element(channel, n).conjugate()
+                step = step + (
+                    element(channel, self.next_columns[n]) * element(channel, n).conjugate()
+                )
         cdef vec slope = splat(atan2(step.imag, step.real) / (2 * M_PI))
         for n in range(vectors):
             self.ramp[n] = phasor(slope * self.tables.carriers[n])
@@ -73,6 +75,7 @@ cdef class Equaliser:
             self.dc_terms[n] = times(spread(model.dc), grid.dc_response[n])
         for row in range(self.tables.preamble_rows, grid.rows):
             for n in range(data_vectors):
-                z = times(cleaned(grid, row * vectors + n, rx_image, self.dc_terms[n]), self.inverse[n])
+                z = cleaned(grid, row * vectors + n, rx_image, self.dc_terms[n])
+                z = times(z, self.inverse[n])
                 z = times_conj(z, rotation(model, row, self.tables.carriers[n]))
                 points[row * vectors + n] = subtract_times(z, tx_image, mirror(z))

@@ -11,16 +11,16 @@ import numpy as np
 
 cdef inline void butterfly(cvec* x, Py_ssize_t quarter, const float* twiddles) noexcept nogil:
     """Two radix-2 steps of decimation in frequency. Without twiddles they are all 1."""
-    cdef cvec even_sum = add(x[0], x[2 * quarter])
-    cdef cvec even_difference = subtract(x[0], x[2 * quarter])
-    cdef cvec odd_sum = add(x[quarter], x[3 * quarter])
-    cdef cvec odd_difference = subtract(x[quarter], x[3 * quarter])
+    cdef cvec even_plus = add(x[0], x[2 * quarter])
+    cdef cvec even_minus = subtract(x[0], x[2 * quarter])
+    cdef cvec odd_plus = add(x[quarter], x[3 * quarter])
+    cdef cvec odd_minus = subtract(x[quarter], x[3 * quarter])
     cdef cvec results[3]
     cdef int n
-    x[0] = add(even_sum, odd_sum)
-    results[0] = subtract(even_sum, odd_sum)
-    results[1] = join(even_difference.re + odd_difference.im, even_difference.im - odd_difference.re)
-    results[2] = join(even_difference.re - odd_difference.im, even_difference.im + odd_difference.re)
+    x[0] = add(even_plus, odd_plus)
+    results[0] = subtract(even_plus, odd_plus)
+    results[1] = join(even_minus.re + odd_minus.im, even_minus.im - odd_minus.re)
+    results[2] = join(even_minus.re - odd_minus.im, even_minus.im + odd_minus.re)
     for n in range(3):
         if twiddles != NULL:
             results[n] = times(results[n], join(splat(twiddles[2 * n]), splat(twiddles[2 * n + 1])))

@@ -39,11 +39,16 @@ cdef double residual_noise(const Normal* normal, Images steps, double freedom) n
     return max(residual / (freedom - 2), 1e-12)
 
 
+cdef inline double with_ridge(const Normal* normal, int term) noexcept nogil:
+    return normal.gram[term][term].real + 1e-4 * normal.energies[term] + TINY
+
+
 cdef Images best_steps(const Normal* normal) noexcept nogil:
     """Return the steps that fit best, whether or not the two images are distinct."""
-    cdef double rx_rx = normal.gram[RX_IMAGE][RX_IMAGE].real + 1e-4 * normal.energies[RX_IMAGE] + TINY
-    cdef double tx_tx = normal.gram[TX_IMAGE][TX_IMAGE].real + 1e-4 * normal.energies[TX_IMAGE] + TINY
-    cdef double complex rx_tx = normal.gram[RX_IMAGE][TX_IMAGE], rx = normal.gram[RX_IMAGE][ERROR], tx = normal.gram[TX_IMAGE][ERROR]
+    cdef double rx_rx = with_ridge(normal, RX_IMAGE)
+    cdef double tx_tx = with_ridge(normal, TX_IMAGE)
+    cdef double complex rx_tx = normal.gram[RX_IMAGE][TX_IMAGE]
+    cdef double complex rx = normal.gram[RX_IMAGE][ERROR], tx = normal.gram[TX_IMAGE][ERROR]
     cdef double inverse = 1 / (rx_rx * tx_tx - squared(rx_tx))
     return (tx_tx * rx - rx_tx * tx) * inverse, (rx_rx * tx - rx_tx.conjugate() * rx) * inverse
 
@@ -52,7 +57,8 @@ cdef Images estimate_images(const Normal* normal, Model model, double freedom) n
     """Return the images and set the model's equations, unless they look like the channel."""
     cdef double complex zero = 0
     cdef double noise = residual_noise(normal, best_steps(normal), freedom)
-    cdef double rx_rx = normal.gram[RX_IMAGE][RX_IMAGE].real, tx_tx = normal.gram[TX_IMAGE][TX_IMAGE].real
+    cdef double rx_rx = normal.gram[RX_IMAGE][RX_IMAGE].real
+    cdef double tx_tx = normal.gram[TX_IMAGE][TX_IMAGE].real
     if not rx_rx - freedom * noise > 0.1 * normal.energies[RX_IMAGE]:
         return zero, zero
     cdef double complex rx_tx = normal.gram[RX_IMAGE][TX_IMAGE]
@@ -60,9 +66,10 @@ cdef Images estimate_images(const Normal* normal, Model model, double freedom) n
     cdef double noise_term = freedom / (1 - squared(model.rx_image))
     cdef ImageEquations e
     e.rx_rx, e.tx_tx, e.rx_tx = rx_rx / noise + noise_term, tx_tx / noise, rx_tx * (1 / noise)
-    e.rx = (normal.gram[RX_IMAGE][ERROR] + rx_rx * model.rx_image + rx_tx * model.tx_image) * (1 / noise)
-    e.tx = normal.gram[TX_IMAGE][ERROR] + rx_tx.conjugate() * model.rx_image + tx_tx * model.tx_image
-    e.tx = e.tx * (1 / noise)
+    e.rx = normal.gram[RX_IMAGE][ERROR] + rx_rx * model.rx_image + rx_tx * model.tx_image
+    e.tx = normal.gram[TX_IMAGE][ERROR] + tx_tx * model.tx_image
+    e.tx = e.tx + rx_tx.conjugate() * model.rx_image
+    e.rx, e.tx = e.rx * (1 / noise), e.tx * (1 / noise)
     e.noise_part = 2 * noise_term
     cdef Images images = solve_images(e, tx_tx > 0.1 * normal.energies[TX_IMAGE])
     if not (squared(images[0]) < LARGEST_IMAGE**2 and squared(images[1]) < LARGEST_IMAGE**2):
@@ -103,7 +110,9 @@ cdef class Fitter:
             rx_image, tx_image = estimate_images(&normal, model, freedom)
         cdef double complex rx_step = rx_image - model.rx_image
         cdef double complex tx_step = tx_image - model.tx_image
-        cdef double complex dc_step = dc_row[ERROR] - dc_row[RX_IMAGE] * rx_step - dc_row[TX_IMAGE] * tx_step
+        cdef double complex dc_step = (
+            dc_row[ERROR] - dc_row[RX_IMAGE] * rx_step - dc_row[TX_IMAGE] * tx_step
+        )
         model.rx_image, model.tx_image, model.dc = rx_image, tx_image, model.dc + dc_step
         model.noise = residual_noise(&normal, (rx_step, tx_step), freedom)
         model.channel_noise = model.noise * normal.mean_inverse_energy
@@ -120,7 +129,9 @@ cdef class Fitter:
             energy = energy + power(model.channel[i]) * self.tables.active[i]
         model.signal = total(energy) / self.tables.active_columns - model.channel_noise
 
-    cdef void accumulate(self, Grid grid, Model model, const cvec* sent, Normal* out) noexcept nogil:
+    cdef void accumulate(
+        self, Grid grid, Model model, const cvec* sent, Normal* out
+    ) noexcept nogil:
         """Sum the normal equations, less what each carrier's own gain could explain."""
         cdef cvec sums[TERMS][TERMS]
         cdef cvec gram[WANTED][WANTED]

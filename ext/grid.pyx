@@ -58,7 +58,7 @@ cdef class Grid:
             self.fft.forward(self.image_lanes)
             self.scatter(self.image_lanes, self.image + group * LANES * vectors, vectors)
         for n in range(vectors):
-            self.dc_response[n] = scale(self.direct[rows * vectors + n], splat(sqrt(level.variance)))
+            self.dc_response[n] = scale(self.direct[rows * vectors + n], splat(sqrt(self.variance)))
 
     cdef void scatter(self, const cvec* lanes, cvec* rows, int count) noexcept nogil:
         """Turn the FFT's output, a row in each lane, into rows of count vectors."""

@@ -110,7 +110,7 @@ def demodulate(block, layout, frame, int bits, dict corrections):
 def score(points, unsigned int seed, unsigned int frame, int bits):
     cdef Arena arena = Arena()
     cdef demap.Score result = demap.score_payload(
-        demap.Points(arena.copy_complex(points), 1, count_vectors(points), 0),
+        demap.Points(arena.copy_complex(points), 1, count_vectors(points), 0, 0),
         frame_counters(seed, frame),
         modulation_of(bits),
     )

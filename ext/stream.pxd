@@ -41,6 +41,7 @@ cdef class Stream:
     cdef Output frames
     cdef Output constellation
     cdef Py_ssize_t constellation_room
+    cdef Py_ssize_t longest
 
     cdef long long cursor  # the earliest frame start still to be tried
     cdef long long needed  # nothing can be done until the samples reach this far
@@ -58,3 +59,4 @@ cdef class Stream:
     cdef Points data_points(self, int first_row) noexcept nogil
     cdef void keep_constellation(self, Points points) noexcept nogil
     cdef void resume_after(self, int rows) noexcept nogil
+    cdef void resume_at(self, int length) noexcept nogil

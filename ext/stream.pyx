@@ -22,13 +22,14 @@ cdef enum:
 
 
 cdef class Stream:
-    def __init__(self, layout):
+    def __init__(self, layout, Py_ssize_t longest=0):
+        """longest is how far a decoder reads from a frame's start, if beyond the layout's rows."""
         self.tables = Tables(layout)
         self.acquirer = Acquirer(layout, self.tables)
         self.demodulator = Demodulator(layout, self.tables)
         n_fft = self.tables.n_fft
-        reach = self.demodulator.reach(self.tables.max_rows) + (SEARCH_PERIODS + 16) * n_fft // 4
-        self.samples = Samples(reach, 5 * n_fft)
+        self.longest = max(self.demodulator.reach(self.tables.max_rows), longest)
+        self.samples = Samples(self.longest + (SEARCH_PERIODS + 16) * n_fft // 4, 5 * n_fft)
         self.frames = Output()
         self.constellation = Output()
         self.constellation_room = CONSTELLATION_POINTS // LANES
@@ -47,7 +48,7 @@ cdef class Stream:
     def finish(self):
         """End the stream, and return the bytes of the frames that were still waiting."""
         self.total = min(self.total, self.samples.end)
-        length = self.demodulator.reach(self.tables.max_rows) // 1000
+        length = self.longest // 1000
         silence = np.zeros((length + (SEARCH_PERIODS + 32) * self.tables.n_fft // 4, 2), np.int16)
         cdef Pairs pairs = as_pairs(silence)
         with nogil:
@@ -124,20 +125,23 @@ cdef class Stream:
             self.demodulator.grid.rows - first_row,
             self.tables.data_vectors,
             self.tables.vectors,
+            0,
         )
 
     cdef void keep_constellation(self, Points points) noexcept nogil:
         """Keep a few rows, spread over the frame, while there is room."""
         cdef int row = points.rows - 1, vectors
         while row >= 0 and self.constellation_room:
-            vectors = min(points.vectors, self.constellation_room)
+            vectors = min(points.vectors - (points.spare > 0), self.constellation_room)
             self.constellation.append(points.first + row * points.stride, vectors * sizeof(cvec))
             self.constellation_room -= vectors
             row -= max(points.rows // 4, 1)
 
     cdef void resume_after(self, int rows) noexcept nogil:
-        """Search on for frames whose training starts about where these rows end, or later."""
+        self.resume_at(self.tables.body_starts[rows - 1] + self.tables.n_fft)
+
+    cdef void resume_at(self, int length) noexcept nogil:
+        """Search on for frames whose training starts about this far into the frame, or later."""
         cdef int period = self.tables.n_fft // 4
-        cdef int length = self.tables.body_starts[rows - 1] + self.tables.n_fft
         cdef long long earliest = self.found.start + length - length // 1000 - 11 * period
         self.cursor += max((earliest - self.cursor) // period, 4) * period

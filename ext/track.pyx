@@ -30,7 +30,8 @@ cdef (double, double) steps(const float* re, const float* im, int count, int lag
     cdef float along = 0, across = 0, radial, tangential
     cdef int n
     for n in range(count - lag):
-        radial = re[n + lag] * re[n + lag] + im[n + lag] * im[n + lag] - re[n] * re[n] - im[n] * im[n]
+        radial = re[n + lag] * re[n + lag] + im[n + lag] * im[n + lag]
+        radial = radial - re[n] * re[n] - im[n] * im[n]
         tangential = 2 * (im[n + lag] * re[n] - re[n + lag] * im[n])
         along += radial * radial
         across += tangential * tangential
@@ -84,7 +85,8 @@ cdef class Tracker:
             rate = 0
         model.phase_freedom = 0
         if corrections.track_phase:
-            model.phase_freedom = self.pilot_wander(grid.rows, rate, model.clock) * (grid.rows - 1) / 2
+            model.phase_freedom = self.pilot_wander(grid.rows, rate, model.clock)
+            model.phase_freedom *= (grid.rows - 1) / 2.0
         for row in range(grid.rows):
             model.phase[row] += fraction(rate * self.tables.times[row])
             model.timing[row] += model.clock / n_fft * self.tables.times[row]
@@ -139,7 +141,8 @@ cdef class Tracker:
                 tilts = tilts + turns * lever
             leverage = total(spreads) + TINY
             trust = leverage * (2 * M_PI * lag * slope_prior) ** 2
-            shrunk = (rates.slope + total(tilts) / (lag * leverage)) * trust / (trust + noise + TINY)
+            shrunk = rates.slope + total(tilts) / (lag * leverage)
+            shrunk *= trust / (trust + noise + TINY)
             rates.common += atan2(product.imag, product.real) / (2 * M_PI * lag)
             rates.common += total(moments) / (lag * weight) - (shrunk - rates.slope) * centre
             rates.slope = shrunk
@@ -245,12 +248,14 @@ cdef class Tracker:
             tilt = tilt + tilts * splat(time)
             leverage = leverage + spreads * splat(time * time)
 
-        cdef float rate = corrections.track_clock * total(tilt) / (total(leverage) + TINY) / (2 * M_PI)
+        cdef float rate = total(tilt) / (total(leverage) + TINY) / (2 * M_PI)
+        rate *= corrections.track_clock
         if corrections.track_phase:
             self.smooth_phase(rows - first_row)
         for row in range(first_row, rows):
             timing = rate * self.tables.times[row]
-            phase = (self.wander[row - first_row] if corrections.track_phase else 0) - centre * timing
+            phase = self.wander[row - first_row] if corrections.track_phase else 0
+            phase -= centre * timing
             model.phase[row] += phase
             model.timing[row] += timing
             for n in range(data_vectors):

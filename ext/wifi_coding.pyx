@@ -115,7 +115,7 @@ cdef class Decoder:
         cdef int n, bit
         for n in range(7):  # SERVICE opens with zeros, so these are the scrambler's own bits
             state = state << 1 | self.bits[n]
-        for n in range(7, SERVICE_BITS):
+        for _ in range(7, SERVICE_BITS):
             state = state << 1 | ((state >> 6 ^ state >> 3) & 1)
         for n in range(length):
             byte = self.field(SERVICE_BITS + 8 * n, 8)

@@ -6,7 +6,7 @@ _PACKAGE = Path(__file__).parent
 
 
 def bundled_folder(name: str) -> Path:
-    """Return ``campaigns`` or ``firmware_configs``: inside a wheel, or beside a checkout's package."""
+    """Return ``campaigns`` or ``firmware_configs``: in a wheel, or in a checkout."""
     installed = _PACKAGE / "_bundled" / name
     return installed if installed.is_dir() else _PACKAGE.parent / name
 

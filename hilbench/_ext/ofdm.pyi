@@ -1,13 +1,13 @@
-from hilbench._ext.stream import Stream
+from hilbench._ext.known import KnownStream
 from hilbench.dsp.layout import Layout
+from hilbench.dsp.payload import Payload
 
-class OfdmStream(Stream):
+class OfdmStream(KnownStream):
     def __init__(
         self,
         layout: Layout,
+        payload: Payload | None,
+        frame_period: int,
         bits: int,
         corrections: dict[str, bool],
-        seed: int,
-        payload_frames: int,
-        frame_period: int,
     ) -> None: ...

@@ -100,7 +100,7 @@ def _add_accuracy(analysis: Analysis, table: np.ndarray, views: list[Inspection]
     analysis.ratio("Peak EVM", "%", [error.max() for error in errors], _percent)
     analysis.ratio("Data EVM", "dB", [error[:, :columns].mean() for error in errors])
     analysis.ratio("Pilot EVM", "dB", [error[:, columns:].mean() for error in errors])
-    phases = [np.mean(view.phase_rad**2) for view in views]
+    phases = [float(np.mean(view.phase_rad**2)) for view in views]
     analysis.ratio("Common phase error, RMS", "°", phases, lambda p: math.degrees(math.sqrt(p)))
     analysis.ratio("Carrier leakage", "dBc", [view.leakage for view in views])
 

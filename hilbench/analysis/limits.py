@@ -60,7 +60,7 @@ class Limit(Bounds):
         parts = [
             Bounds(**wanted).text(key)
             if isinstance(wanted, dict)
-            else f"{key} = {' or '.join(f'{v:g}' if isinstance(v, float) else str(v) for v in wanted)}"
+            else f"{key} = {' or '.join(map(str, wanted))}"
             for key, wanted in self.where.items()
         ]
         return self.text(self.column) + (f" where {' and '.join(parts)}" if parts else "")

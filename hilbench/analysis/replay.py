@@ -117,10 +117,13 @@ def list_frames(frames: Frames, sample_rate_hz: float | None) -> list[dict[str, 
         "status": [Status(status).name.lower() for status in table["status"]],
         "cfo_hz": _finite(table["cfo"] * (sample_rate_hz or math.nan), 2),
         "evm_db": _finite(evm_db, 2),
-        "payload_index": np.where(
-            is_compared, table["payload_index"].astype(object), None
-        ).tolist(),
-        "bit_errors": np.where(is_compared, table["bit_errors"].astype(object), None).tolist(),
+        **{
+            name: [
+                n if known else None
+                for n, known in zip(table[name].tolist(), is_compared, strict=True)
+            ]
+            for name in ("payload_index", "bit_errors")
+        },
         **frames.details,
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hilbench.arrays import Complexes
 from hilbench.dsp.payload import Payload
 from hilbench.errors import InputError
@@ -40,25 +42,33 @@ def read_sent(recording: Recording, changes: Mapping[str, Any] | None = None) ->
 
 
 def write_waveform(
-    path: Path, sent: Sent, sample_rate_hz: float | None, progress: Callable[[float], None]
+    path: Path,
+    sent: Sent,
+    sample_rate_hz: float | None,
+    progress: Callable[[float], None],
+    *,
+    separate: bool,
 ) -> Path:
     """Write every frame of the payload as ``cf32_le``, and return the metadata's path."""
     scheme, payload = sent.scheme, sent.payload
     period = scheme.framing().period
-    check_space(path, 8 * period * payload.frames)
+    channels = scheme.framing().transmitters if separate else 1
+    check_space(path, 8 * channels * period * payload.frames)
     step = max(BLOCK_SAMPLES // period, 1)
 
     def blocks() -> Iterator[Complexes]:
         for first in range(0, payload.frames, step):
             progress(first)
             frames = range(first, min(first + step, payload.frames))
-            yield scheme.transmit(payload, frames).astype("<c8")
+            waveforms = np.atleast_2d(scheme.transmit(payload, frames))
+            yield (waveforms.T if separate else waveforms.sum(axis=0)).astype("<c8")
 
     return write_sigmf(
         path,
         blocks(),
         "cf32_le",
         sample_rate_hz=sample_rate_hz or scheme.standard_sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ,
+        channels=channels,
         description=f"{payload.frames} frames of the {scheme.name} scheme",
         extension={"role": "sent", "source": "simulation", **sent.extension()},
     )

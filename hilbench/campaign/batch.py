@@ -1,7 +1,8 @@
 """A batch: the frames of one capture, each with a payload and a channel draw of its own."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from hilbench.dsp.payload import MAX_SEED, Payload, mix
 from hilbench.imbalance import Imbalance
 from hilbench.link import chain
 from hilbench.radio.rig import Request
-from hilbench.units import amplitude
+from hilbench.schemes.protocol import Scheme, Truth
+from hilbench.units import amplitude, from_db
 
 BATCH_SAMPLES = 2**20
 _JITTER = 32  # samples; over the air, the strongest path may change from frame to frame
 _CREST_DB = 13.0  # an OFDM signal exceeds this once in 500 million samples
-_CHANNEL, _NOISE = 0, 1
+_CHANNEL, _NOISE, _PHASE = range(3)
 
 
 def batch_frames(point: Point) -> int:
@@ -54,15 +56,17 @@ class Batch:
     def capture_samples(self) -> int:
         return capture_samples(self.capture_slots(0.0))
 
-    def frames_as_sent(self) -> Complexes:
+    @cached_property
+    def waveforms(self) -> Complexes:
+        """The frames as the scheme makes them, shape (transmitters, frames, period)."""
         waveform = self.point.scheme.transmit(self.sent.payload, range(self.frames))
-        return waveform.reshape(self.frames, -1)
+        return waveform.reshape(self.point.framing.transmitters, self.frames, -1)
 
-    def through_channel(self, frames: Complexes, imbalance: Imbalance) -> Complexes:
-        """Return the cycle after the transmit side. Its random draws are the same every time."""
+    def through_channel(self, imbalance: Imbalance) -> chain.Arrival:
+        """Apply the transmit side. Its random draws are the same every time."""
         point = self.point
         return chain.transmit_side(
-            frames,
+            self.waveforms,
             point.channel,
             imbalance,
             burst_power=point.framing.burst_power,
@@ -70,39 +74,92 @@ class Batch:
             rng=self.rng(_CHANNEL),
         )
 
-    def request(self, frames: Complexes) -> Request:
-        """Return what a radio is asked for."""
+    def request(self, transmitters: int) -> Request:
+        """Return what is asked of a bench. With too few transmitters, one sends the sum."""
         point = self.point
         is_digital = point.injection.tx_iq == "digital"
-        imbalance = point.conditions.tx_imbalance if is_digital else Imbalance()
+        cycles = self.through_channel(
+            point.conditions.tx_imbalance if is_digital else Imbalance()
+        ).cycles
+        cycles = cycles if len(cycles) <= transmitters else cycles.sum(axis=0, keepdims=True)
         fading_db = 8 / math.sqrt(point.channel.diversity)
         return Request(
             setup=point.setup,
             conditions=point.conditions,
             injection=point.injection,
-            cycle=self.through_channel(frames, imbalance),
+            cycle=cycles,
             density=point.framing.carrier_energy,
-            peak=math.sqrt(point.framing.burst_power) * amplitude(_CREST_DB + fading_db),
+            peak=math.sqrt(point.framing.burst_power / len(cycles))
+            * amplitude(_CREST_DB + fading_db),
             samples=self.capture_samples,
             tx_gain_db=point.radio.tx_gain_db,
             rx_gain_db=point.radio.rx_gain_db,
         )
 
-    def through_link(self, frames: Complexes, conditions: Conditions) -> Complexes:
+    @property
+    def _lead(self) -> int:
+        """How much of the cycle's end comes first in a simulated capture."""
+        return 0 if self.point.framing.aligned else 2 * MARGIN
+
+    def through_link(self, arrival: chain.Arrival, conditions: Conditions) -> Complexes:
         """Return what the ideal link delivers: one cycle, and a little of its neighbours."""
         point = self.point
-        cycle = self.through_channel(frames, conditions.tx_imbalance)
+        cfo = conditions.cfo_hz / point.radio.sample_rate_hz
         return chain.receive_side(
-            np.pad(cycle, (2 * MARGIN, 8 * MARGIN), mode="wrap"),
+            np.pad(arrival.cycles.sum(axis=0), (self._lead, 8 * MARGIN), mode="wrap"),
             point.channel,
             conditions,
             burst_power=point.framing.burst_power,
             carrier_energy=point.framing.carrier_energy,
             sample_rate_hz=point.radio.sample_rate_hz,
+            phase=self._phase - cfo * self._lead,
             rng=self.rng(_NOISE),
         )
 
-    def simulate(self, frames: Complexes, conditions: Conditions) -> Counted:
+    @property
+    def _phase(self) -> float:
+        """The carrier's phase at the first frame's start, in cycles."""
+        return self.rng(_PHASE).random()
+
+    def simulate(self, conditions: Conditions) -> Counted:
         """Send the frames through the ideal link, and count them as a capture is counted."""
-        received = self.through_link(frames, conditions)
-        return count_frames([received], self.point.scheme, self.sent.payload, self.slots(MARGIN, 0))
+        point, arrival = self.point, self.through_channel(conditions.tx_imbalance)
+        received = self.through_link(arrival, conditions)
+        first = self._lead - min(MARGIN, point.framing.period // 2)
+        counted = count_frames([received], point.scheme, self.sent.payload, self.slots(first, 0))
+        self.score(counted, conditions, arrival, received)
+        return counted
+
+    def score(
+        self,
+        counted: Counted,
+        conditions: Conditions,
+        arrival: chain.Arrival | None = None,
+        received: Complexes | None = None,
+    ) -> None:
+        """Let the scheme compare with the truth, now that its receiver has had its say."""
+        point, framing = self.point, self.point.framing
+        if type(point.scheme).score is Scheme.score:
+            return
+        rows = counted.frames.table["payload_index"]
+        arrival = arrival or self.through_channel(Imbalance())
+        cfo = conditions.cfo_hz / point.radio.sample_rate_hz
+        drift = point.channel.cfo_drift_hz_per_s / point.radio.sample_rate_hz**2
+        snr_db = conditions.snr_db
+        truth = Truth(
+            payload=self.sent.payload,
+            sent=self.waveforms[:, rows],
+            cfo=cfo + arrival.frame_cfo[rows] + drift * (rows * framing.period + framing.burst / 2),
+            rx_imbalance=conditions.rx_imbalance,
+            tx_imbalance=conditions.tx_imbalance,
+            noise=None if snr_db is None else framing.carrier_energy / from_db(snr_db),
+        )
+        if received is not None and point.channel.is_plain:
+            turns = np.exp(2j * np.pi * (self._phase + cfo * framing.period * rows))
+            periods = received[self._lead :][: self.frames * framing.period].reshape(
+                self.frames, -1
+            )
+            truth = replace(
+                truth, taps=arrival.taps[:, rows] * turns[:, None], received=periods[rows]
+            )
+        point.scheme.score(counted.frames, truth)

@@ -32,6 +32,16 @@ def fit_to_bench(plan: Plan, bench: Bench, ranges: Ranges | None = None) -> Plan
 
 def _fit_point(point: Point, bench: Bench, ranges: Ranges) -> Point:
     radio, conditions = point.radio, point.conditions
+    if point.framing.aligned:
+        raise InputError(
+            f"{point.scheme.name} is given its timing in this profile, which no capture can do. "
+            'Use --bench none, or profile = "radio".'
+        )
+    if abs(conditions.cfo_hz) > radio.sample_rate_hz / 4:
+        raise InputError(
+            f"sweep.cfo_hz = {conditions.cfo_hz:g} moves the signal out of the radio's band. "
+            f"Keep it within a quarter of the sample rate, {radio.sample_rate_hz / 4:g}."
+        )
     if keys := point.channel.receiver_side:
         raise InputError(
             f"channel.{keys[0]} acts inside the receiver, so it cannot be put into a radio's "

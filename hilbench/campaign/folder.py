@@ -83,7 +83,7 @@ class RunFolder:
                 yield _result_adapter().validate_python(self._read_json(path))
             except ValidationError as error:
                 raise InputError(
-                    f"{path} is damaged. Restore it, or delete it and run again to measure that point."
+                    f"{path} is damaged. Restore it, or delete it to have that point run again."
                 ) from error
 
     def write_result(self, result: PointResult) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 
 from hilbench.analysis.intervals import Ratio
 from hilbench.analysis.slots import Counted, count_frames
-from hilbench.arrays import Complexes
 from hilbench.campaign.batch import Batch
 from hilbench.campaign.folder import RunFolder
 from hilbench.campaign.result import SIMULATION, Discard, Totals, paired_error_energies
@@ -21,7 +20,7 @@ def simulate_batch(batch: Batch) -> Totals:
     """Return a batch's totals with no radio. It needs nothing but its argument."""
     started = time.monotonic()
     totals = Totals(batches=1)
-    totals.count(SIMULATION, batch.simulate(batch.frames_as_sent(), batch.point.conditions))
+    totals.count(SIMULATION, batch.simulate(batch.point.conditions))
     totals.elapsed_s = time.monotonic() - started
     return totals
 
@@ -29,7 +28,6 @@ def simulate_batch(batch: Batch) -> Totals:
 @dataclass
 class Captured:
     batch: Batch
-    frames: Complexes
     capture: Capture
     elapsed_s: float
 
@@ -48,12 +46,12 @@ class Station:
 
     def capture(self, batch: Batch, discards: list[Discard]) -> Captured:
         """Use the radio. Failed attempts join ``discards``, even if none succeeds."""
-        started, frames = time.monotonic(), batch.frames_as_sent()
+        started = time.monotonic()
         capture = self.rig.capture(
-            batch.request(frames),
+            batch.request(len(self.rig.bench.radio.tx_channels)),
             lambda reason, failed: discards.append(self._discard(batch, failed, reason)),
         )
-        return Captured(batch, frames, capture, time.monotonic() - started)
+        return Captured(batch, capture, time.monotonic() - started)
 
     def analyse(self, captured: Captured) -> Totals:
         """Use no radio, so that this can run while the next batch is captured."""
@@ -61,12 +59,13 @@ class Station:
         sent, slots = batch.sent, batch.capture_slots(capture.clock_ppm)
         totals = Totals(batches=1, elapsed_s=captured.elapsed_s)
         measured = count_frames([capture.counts], sent.scheme, sent.payload, slots)
-        simulated = batch.simulate(captured.frames, capture.conditions)
+        simulated = batch.simulate(capture.conditions)
         if reason := _fault(batch, measured, simulated):
             totals.discards.append(self._discard(batch, capture, reason))
             return totals
         if self.keep in ("all", "failures") or (self.keep == "sample" and batch.index == 0):
             self._store(batch, capture)
+        batch.score(measured, capture.conditions)
         totals.count(self.identity.source, measured)
         totals.count(SIMULATION, simulated)
         totals.evm_gap = paired_error_energies(measured, simulated)
@@ -150,7 +149,7 @@ def _fault(batch: Batch, measured: Counted, simulated: Counted) -> str | None:
 
 def _readbacks(batch: Batch, capture: Capture) -> dict[str, float | None]:
     setup, asked_db = capture.tuning.setup, batch.point.conditions.snr_db
-    reached_db = capture.conditions.snr_db
+    reached_db, streams = capture.conditions.snr_db, batch.point.framing.transmitters
     values = capture.conditions.model_dump() | {
         "carrier_hz": setup.carrier_hz,
         "sample_rate_hz": setup.sample_rate_hz,
@@ -158,10 +157,11 @@ def _readbacks(batch: Batch, capture: Capture) -> dict[str, float | None]:
         "tx_gain_db": capture.tx_gain_db,
         "rx_gain_db": capture.tuning.rx_gain_db,
     }
-    is_set = asked_db is not None and reached_db is not None
+    miss_db = None if asked_db is None or reached_db is None else abs(reached_db - asked_db)
     return {f"readback_{name}": value for name, value in values.items()} | {
-        "snr_reached": abs(reached_db - asked_db) <= SNR_TOLERANCE_DB if is_set else None,
+        "snr_reached": None if miss_db is None else miss_db <= SNR_TOLERANCE_DB,
         "own_cfo_hz": capture.own_cfo_hz or None,
+        "transmitters_emulated": len(capture.sent) < streams if streams > 1 else None,
         "clipped_fraction": capture.clipped_fraction,
         "temperature_c": capture.temperature_c,
     }

@@ -22,6 +22,7 @@ from hilbench.link.channel import Channel
 from hilbench.radio.fir import load_fir, parse_fir
 from hilbench.radio.injection import Injection
 from hilbench.schemes import find_scheme, make_scheme
+from hilbench.schemes.design_file import with_design_loaded
 from hilbench.settings import Settings, check, parse_frequency, shown, suggestion
 
 _MODELS: dict[str, type[Settings]] = {
@@ -166,10 +167,10 @@ class _PointMaker:
         if self._campaign.schedule.repeats > 1:
             values["repeat"] = repeat
         radio, conditions = tables["radio"], tables.pop("sweep")
-        if abs(conditions.cfo_hz) > radio.sample_rate_hz / 4:
+        if abs(conditions.cfo_hz) > radio.sample_rate_hz / 2:
             raise InputError(
-                f"{self._where}: sweep.cfo_hz = {conditions.cfo_hz:g} moves the signal out of the "
-                f"band. Keep it within a quarter of the sample rate, {radio.sample_rate_hz / 4:g}."
+                f"{self._where}: sweep.cfo_hz = {conditions.cfo_hz:g} would alias. "
+                f"Keep it within half of the sample rate, {radio.sample_rate_hz / 2:g}."
             )
         fir = self._fir(radio) if radio.fir_file else None
         return Point(index, values, self._campaign.seed, conditions=conditions, fir=fir, **tables)
@@ -187,7 +188,7 @@ class _PointMaker:
                     f"{self._where}: {table}.{min(strays)} is out of place. Put it under [sweep]."
                 )
             self._checked[identity] = (
-                make_scheme(values, self._where, "scheme.")
+                make_scheme(with_design_loaded(values, self._folder), self._where, "scheme.")
                 if table == "scheme"
                 else check(_MODELS[table], values, self._where, f"{table}.")
             )

@@ -83,9 +83,11 @@ def unpack_points(text: str) -> Complexes:
 
 def paired_error_energies(measured: Counted, simulated: Counted) -> Ratio:
     """Compare frame with frame: both met the same channel draw, so its luck cancels."""
-    tables = (measured.frames.table, simulated.frames.table)
-    _, *places = np.intersect1d(*(table["payload_index"] for table in tables), return_indices=True)
-    return Ratio.of(*(t["error_energy"][p] for t, p in zip(tables, places, strict=True)))
+    first, second = measured.frames.table, simulated.frames.table
+    _, in_first, in_second = np.intersect1d(
+        first["payload_index"], second["payload_index"], return_indices=True
+    )
+    return Ratio.of(first["error_energy"][in_first], second["error_energy"][in_second])
 
 
 def tally_columns(
@@ -107,11 +109,12 @@ def finish(
     """Fill in the point's rows, a source each, and judge the measured one."""
     totals, framing = result.totals, point.framing
     readbacks: Row = {name: ratio.value for name, ratio in totals.readbacks.items()}
-    if "snr_reached" in readbacks:
-        readbacks["snr_reached"] = readbacks["snr_reached"] == 1
+    for flag in readbacks.keys() & {"snr_reached", "transmitters_emulated"}:
+        readbacks[flag] = readbacks[flag] == 1
     snr_db = readbacks.get("readback_snr_db", point.conditions.snr_db)
     ideal = totals.tallies[SIMULATION]
     shared: Row = {
+        "bits_per_sample": framing.bits / framing.period,
         "ideal_ber": ideal.errors.value,
         "ideal_evm_db": intervals.decibel_interval(ideal.evm).value,
         "theory_ber": None if snr_db is None else _theory_ber(point, float(snr_db)),

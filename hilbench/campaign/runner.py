@@ -34,7 +34,7 @@ def run_plan(
 ) -> None:
     """Measure every point that the folder lacks. However this ends, the folder can be resumed.
 
-    ``if_cut_short`` is called after a fault or a signal, with the radio muted and the folder locked.
+    ``if_cut_short`` is called after a fault or a signal, once the radio is muted.
     """
     fitted = fit_to_bench(plan, bench) if bench else plan
     folder = RunFolder(out)

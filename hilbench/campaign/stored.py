@@ -93,7 +93,9 @@ class Run:
         if not self.on_radio:
             point = self.plan.points[index]
             batch = Batch(point, 0, next_frames(self.plan.campaign.stop, point, 0))
-            samples = batch.through_link(batch.frames_as_sent(), point.conditions)
+            samples = batch.through_link(
+                batch.through_channel(point.conditions.tx_imbalance), point.conditions
+            )
             rates = point.radio.sample_rate_hz, point.radio.carrier_hz
             return analyser.analyse(samples, point.scheme, batch.sent.payload, *rates)
         path = self._record(index)

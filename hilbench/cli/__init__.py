@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hilbench import __version__
-from hilbench.cli import generate, report, run, terminal
+from hilbench.cli import design, generate, report, reproduce, run, terminal
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -15,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, generate.generate, report.report):
+for command in (run.run, generate.generate, report.report, reproduce.reproduce, design.design):
     app.command()(command)
 
 

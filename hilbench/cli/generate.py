@@ -17,19 +17,25 @@ def generate(
     frames: Annotated[int, Option(metavar="N", help="How many different frames.")] = 10,
     seed: Annotated[int, Option(metavar="N", help="It fixes the payload.")] = 0,
     sample_rate: options.SampleRate = None,
+    separate: Annotated[
+        bool, Option("--separate", help="Give each transmitter a channel, in place of their sum.")
+    ] = False,
 ) -> None:
     """Write a scheme's waveform as SigMF, for any transmitter to send."""
     from hilbench.analysis.sent import Sent, write_waveform
     from hilbench.dsp.payload import Payload
     from hilbench.schemes import find_scheme, make_scheme
+    from hilbench.schemes.design_file import with_design_loaded
 
     rate_hz = terminal.parse_hertz(sample_rate, "--sample-rate")
     find_scheme(scheme, "--scheme")
-    made = make_scheme(terminal.parse_settings(settings) | {"name": scheme}, "--set")
+    made = make_scheme(
+        with_design_loaded(terminal.parse_settings(settings) | {"name": scheme}, Path()), "--set"
+    )
     try:
         sent = Sent(made, Payload(seed, frames))
     except ValueError as error:
         raise InputError(f"--{error}. Change it.") from None
     with terminal.progress_bar(out.name, frames) as progress:
-        path = write_waveform(out, sent, rate_hz, progress)
+        path = write_waveform(out, sent, rate_hz, progress, separate=separate)
     terminal.say(f"Wrote {frames} frames, {frames * made.framing().period} samples, to {path}")

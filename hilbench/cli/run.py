@@ -46,8 +46,9 @@ def run(
 
     # A mistake in the last of a queue must show now, not in the middle of the night.
     plans, chosen = [load_plan(campaign) for campaign in campaigns], load_bench(bench)
-    for plan in plans if chosen else ():
-        fit_to_bench(plan, chosen)
+    if chosen:
+        for plan in plans:
+            fit_to_bench(plan, chosen)
     if dry_run:
         for plan in plans:
             _show_plan(plan, chosen)
@@ -168,7 +169,8 @@ def _show_results(stored: "Run", summary: dict[str, Any]) -> None:
         note(f"Warning: {alert}")
     if gap := summary["evm_gap_db"]:
         say(
-            f"EVM gap to simulation: median {gap['median']:+.2f} dB, largest {gap['largest']:+.2f} dB"
+            f"EVM gap to simulation: median {gap['median']:+.2f} dB, "
+            f"largest {gap['largest']:+.2f} dB"
         )
     reasons = {
         j.limit: j for r in stored.results.values() for j in r.judgements if j.verdict != "pass"

@@ -83,7 +83,6 @@ def hide_library_messages() -> None:
     """Keep libiio's own error lines, which ours explain, off the terminal."""
     if debug or sys.stderr is not sys.__stderr__:
         return
-    sys.stderr.flush()
     sys.stderr = os.fdopen(os.dup(2), "w", buffering=1, errors="backslashreplace")
     sink = os.open(os.devnull, os.O_WRONLY)
     os.dup2(sink, 2)
@@ -128,9 +127,7 @@ def report_error(error: Exception) -> int:
     if isinstance(error, OSError | MemoryError):
         note(f"Error: {error or 'out of memory'}. Check the disk, the memory and the permissions.")
     else:
-        note(
-            f"Error: hilbench failed unexpectedly ({error!r}). Run it with --debug, and report this."
-        )
+        note(f"Error: hilbench failed unexpectedly ({error!r}). Add --debug, and report this.")
     return HilbenchError.exit_status
 
 

@@ -66,19 +66,24 @@ class Frames:
     # Details are further keys of each frame in the output of replay.
     measurements: dict[str, Reals] = field(default_factory=dict)
     details: dict[str, list[Any]] = field(default_factory=dict)
+    # For the scheme's own score(), which compares them with the truth; the first axis is frames.
+    estimates: dict[str, NDArray[Any]] = field(default_factory=dict)
 
     def select(self, keep: NDArray[np.bool_]) -> "Frames":
         """Return only the frames where ``keep`` is true."""
+        rows = np.flatnonzero(keep)
         return Frames(
-            self.table[keep],
+            self.table[rows],
             self.constellation,
             self.invalid_samples,
-            {name: values[keep] for name, values in self.measurements.items()},
-            {
-                name: [values[n] for n in np.flatnonzero(keep)]
-                for name, values in self.details.items()
-            },
+            {name: values[rows] for name, values in self.measurements.items()},
+            {name: [values[row] for row in rows] for name, values in self.details.items()},
+            {name: values[rows] for name, values in self.estimates.items()},
         )
+
+
+def _join_arrays(tables: list[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
 def join_frames(parts: Sequence[Frames]) -> Frames:
@@ -87,9 +92,7 @@ def join_frames(parts: Sequence[Frames]) -> Frames:
         np.concatenate([part.table for part in parts]),
         np.concatenate([part.constellation for part in parts]),
         sum(part.invalid_samples for part in parts),
-        {
-            key: np.concatenate([p.measurements[key] for p in parts])
-            for key in parts[0].measurements
-        },
-        {key: [value for p in parts for value in p.details[key]] for key in parts[0].details},
+        _join_arrays([part.measurements for part in parts]),
+        {name: [one for part in parts for one in part.details[name]] for name in parts[0].details},
+        _join_arrays([part.estimates for part in parts]),
     )

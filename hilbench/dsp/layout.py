@@ -147,3 +147,13 @@ class Layout:
             basis[degree, :active] = polynomial / np.linalg.norm(polynomial)
             polynomial = position * basis[degree, :active]
         return basis
+
+
+@dataclass(frozen=True)
+class BurstFormat:
+    """A frame that is a preamble of this layout, or none, and then a scheme's own body."""
+
+    sync_layout: Layout
+    sync_samples: int
+    body_samples: int
+    period: int

@@ -15,13 +15,15 @@ def as_pairs(block: Block) -> Block:
     """Return samples as I, Q pairs of a type that the kernels read, copying only if needed."""
     with np.errstate(over="ignore", invalid="ignore"):  # the kernels count and drop such samples
         if block.dtype.kind == "c" and block.ndim == 1:
-            return np.require(block, np.complex64, "CA").view(np.float32).reshape(-1, 2)
+            return np.require(block, np.complex64, ["C", "A"]).view(np.float32).reshape(-1, 2)
         if block.dtype.kind not in "iuf" or block.ndim != 2 or block.shape[1] != 2:
             raise ValueError(
                 f"need complex samples, shape (n,), or I and Q, shape (n, 2); "
                 f"got {block.dtype}, shape {block.shape}"
             )
-        return np.require(block, block.dtype if block.dtype in _NATIVE_TYPES else np.float32, "CA")
+        return np.require(
+            block, block.dtype if block.dtype in _NATIVE_TYPES else np.float32, ["C", "A"]
+        )
 
 
 class CompiledReceiver:

@@ -54,7 +54,7 @@ def apply_matrix(counts: Counts, path: Path) -> Counts:
         p0, p1 = -p0, -p1
     if path.matrix == IqMatrix():
         return counts
-    return np.floor(counts @ np.array([[s0, p1], [p0, s1]])).astype(np.int64).astype(np.int16)
+    return np.asarray(np.floor(counts @ np.array([[s0, p1], [p0, s1]])), np.int64).astype(np.int16)
 
 
 def _response(path: Path, frequencies_hz: Reals, corner: float) -> Complexes:

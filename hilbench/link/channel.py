@@ -23,6 +23,11 @@ class Channel(Settings):
     delay_samples: float = Field(default=0.0, ge=0, le=64)
     clock_ppm: float = Field(default=0.0, ge=-1000, le=1000)
     cfo_drift_hz_per_s: float = Field(default=0.0, ge=-1e12, le=1e12)
+    cfo_spread_hz: Hertz = Field(
+        default=0.0, ge=0, le=1e9
+    )  # each frame adds up to this, either way
+    cfo_step_hz: Hertz = Field(default=0.0, ge=0, le=1e9)  # a random walk within each frame
+    cfo_step_samples: int = Field(default=64, ge=1)
     phase_noise_linewidth_hz: Hertz = Field(default=0.0, ge=0, le=1e6)
     backoff_db: float | None = Field(default=None, ge=-20, le=100)
     rapp_smoothness: float = Field(default=2.0, ge=0.5, le=20)
@@ -54,15 +59,16 @@ class Channel(Settings):
         return [key for key in ("dc_dbc", "adc_bits") if getattr(self, key) is not None]
 
     @property
+    def is_plain(self) -> bool:
+        """Whether taps and a CFO for each frame tell all that happens before the receiver."""
+        moving = (self.delay_samples, self.clock_ppm, self.cfo_drift_hz_per_s, self.cfo_step_hz)
+        return not any(moving) and not self.phase_noise_linewidth_hz
+
+    @property
     def is_transparent(self) -> bool:
         """Whether a waveform passes as it is."""
-        return (
-            self.model == "awgn"
-            and self.backoff_db is None
-            and self.lo_leakage_dbc is None
-            and not (self.delay_samples or self.clock_ppm)
-            and not (self.cfo_drift_hz_per_s or self.phase_noise_linewidth_hz)
-        )
+        is_linear = self.backoff_db is None and self.lo_leakage_dbc is None
+        return self.model == "awgn" and self.is_plain and is_linear and not self.cfo_spread_hz
 
     @property
     def tap_powers(self) -> Reals:
@@ -74,15 +80,16 @@ class Channel(Settings):
         """How many equal taps would have to fade together; infinite where nothing fades."""
         return 1 / float(np.sum(self.tap_powers**2)) if self.model == "rayleigh" else math.inf
 
-    def draw_taps(self, frames: int, rng: np.random.Generator) -> Complexes:
-        """Return each frame's taps, of mean power 1, shape (frames, taps)."""
+    def draw_taps(self, transmitters: int, frames: int, rng: np.random.Generator) -> Complexes:
+        """Return taps of mean power 1, shape (transmitters, frames, taps)."""
         index, gains = np.arange(self.span), np.sqrt(self.tap_powers)
+        shape = (transmitters, frames, self.span)
         if self.model == "rayleigh":
-            return np.asarray(
-                gains * gaussian_noise(frames * self.span, 1, rng).reshape(frames, -1)
-            )
+            return np.asarray(gains * gaussian_noise(math.prod(shape), 1, rng).reshape(shape))
         # Unless told, the phases are a chirp's, so that equal taps leave no deep null.
         phases = np.pi * index**2 / self.span
         if self.tap_phases_deg is not None:
             phases = np.radians(self.tap_phases_deg)
-        return np.tile(gains * np.exp(1j * phases), (frames, 1))
+        # A second transmitter's path has the same gains, and the opposite phases.
+        signs = (-1.0) ** np.arange(transmitters)[:, None, None]
+        return np.broadcast_to(gains * np.exp(1j * signs * phases), shape)

@@ -1,4 +1,4 @@
-"""The AD9361's programmable FIR filters: ``.ftr`` files, checked as its driver would, and designed."""
+"""The AD9361's FIR filters: ``.ftr`` files, checked as its driver would, and their design."""
 
 import re
 from dataclasses import dataclass

@@ -191,7 +191,7 @@ class Rig:
         if not self.bench.is_digital:
             demand = Demand(
                 density=request.density * scale**2,
-                peak=peak * scale * len(cycle) * amplitude(backoff_db),
+                peak=peak * scale * math.sqrt(len(cycle)) * amplitude(backoff_db),
                 snr_db=asked.snr_db,
                 tx_gain_db=request.tx_gain_db,
                 rx_gain_db=request.rx_gain_db,
@@ -246,7 +246,7 @@ class Rig:
 
 
 def _level_fault(capture: Capture, at_adc: np.ndarray) -> str | None:
-    """Return a reason if far less arrived than was sent. A signal under the noise cannot show it."""
+    """Return a reason if far less arrived than was sent, which shows only above the noise."""
     sent_power = float(np.mean(np.var(probes.to_complex(capture.sent[:, ::3], 32768), axis=1)))
     gain, noise = 1.0, 0.0
     if capture.levels:

@@ -42,7 +42,7 @@ def open_binary(
 
     def fetch(start: int, count: int) -> NDArray[Any]:
         buffer = np.empty(count * step, dtype=np.uint8)
-        unfilled, position = memoryview(buffer), start * step
+        unfilled, position = buffer.data, start * step
         with reading(path) as file:
             while unfilled:
                 index = bisect_right(starts, position) - 1

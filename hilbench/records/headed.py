@@ -38,7 +38,7 @@ def open_sdriq(path: Path, head: bytes) -> Recording:
 
 
 def open_baseband(path: Path, head: bytes, datatype: Datatype | None) -> Recording:
-    """The layout is unpublished. This is that of int16 files; ``--format`` can name another type."""
+    """The layout is unpublished. This is that of int16 files; ``--format`` can name another."""
     size = path.stat().st_size - _BASEBAND_HEADER_BYTES
     if size < 0:
         raise InputError(f"{path} ends within its baseband header. Copy it again.")

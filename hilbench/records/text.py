@@ -116,7 +116,7 @@ def _parse(rows: list[str], first: int, path: Path, is_complex: bool, *, ragged:
             )
         if fields and not ragged and len(fields) != width:
             raise InputError(
-                f"{path}, line {number} has {len(fields)} values, and line {first + 1} has {width}. "
+                f"{path}, line {number} has {len(fields)} values, and the first has {width}. "
                 "Mend it or, if I and Q simply alternate, give --format interleaved."
             )
     raise InputError(f"{path} mixes real and complex numbers. Save I and Q as two columns.")
@@ -126,7 +126,7 @@ def _choose_columns(table: Reals, header: str, path: Path) -> list[int]:
     """Return the columns of I and Q, channel by channel."""
     width = table.shape[1]
     plain = re.sub(r"\([^)]*\)|\[[^\]]*\]|[#%\"]", "", header.lower())
-    names = [name for name in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", plain) else " ", plain)]
+    names = re.split(r"[,;\t|]" if re.search(r"[,;\t|]", plain) else " ", plain)
     names = [name.strip().replace(" ", "_") for name in names if name.strip()]
     if len(names) in (width, width - 1):  # an index column may have no name
         i_columns, q_columns = (

@@ -58,7 +58,7 @@ def open_wav(path: Path) -> Recording:
 
     def fetch(start: int, count: int) -> NDArray[Any]:
         octets = recording.fetch(start, count)[..., None].view(np.uint8)
-        return np.insert(octets, 0, 0, axis=-1).view("<i4")[..., 0] >> 8
+        return np.asarray(np.insert(octets, 0, 0, axis=-1).view("<i4")[..., 0] >> 8)
 
     return replace(recording, fetch=fetch, datatype=Datatype(np.dtype("<i4")), full_scale=2.0**23)
 

@@ -70,7 +70,7 @@ def write_sigmf(
 
 def write_block(file: BinaryIO, block: NDArray[Any]) -> memoryview:
     """Write an array's bytes, and return them."""
-    data = memoryview(np.ascontiguousarray(block).reshape(-1).view(np.uint8))
+    data = np.ascontiguousarray(block).reshape(-1).view(np.uint8).data
     file.write(data)
     return data
 

@@ -19,7 +19,7 @@ REPORT = "report.html"
 def write_run_report(
     run: Run, output: Output | None = None, target_ber: float = TARGET_BER
 ) -> dict[str, Any]:
-    """Write the page and return the summary. The machines' files go with a page in the run's folder."""
+    """Write the page and return the summary. The run's own page has the machines' files too."""
     home = run.folder.path
     output = output or Output(home / REPORT)
     summary = summarise(run, target_ber)

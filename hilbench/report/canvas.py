@@ -1,6 +1,7 @@
 """What all figures share: their look, and how they reach a page or a file."""
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -12,8 +13,9 @@ from typing import Any
 import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.colorizer import ColorizingArtist
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLocator
 
 from hilbench.files import writing
 from hilbench.labels import label, name_and_unit, printable
@@ -23,6 +25,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 GREY, INK = "#9aa0a6", "#202124"
 WIDTH_IN = 9.6
+_LEFT_IN, _BOTTOM_IN = 0.76, 0.5
 
 _STYLE: Any = {
     "axes.formatter.useoffset": False,
@@ -31,6 +34,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "grid.color": "#e4e6e8",
@@ -77,10 +81,42 @@ class Plate:
             self.figure.savefig(file, format=extension, dpi=300)
 
 
-def panels(count: int, columns: int, height_in: float) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, columns: int, height_in: float, *, footer_in: float = 0, colour_bars: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """Return a grid of axes. Its margins are fixed: measuring every label would double the time."""
     rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH_IN, height_in * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+    total_in, cell_in = height_in * rows + footer_in, WIDTH_IN / columns
+    figure = Figure(figsize=(WIDTH_IN, total_in))
+    width_in = cell_in - _LEFT_IN - (0.75 if colour_bars else 0.12)
+    axes = []
+    for row, column in (divmod(n, columns) for n in range(count)):
+        left, bottom = column * cell_in + _LEFT_IN, total_in - (row + 1) * height_in + _BOTTOM_IN
+        box = (
+            left / WIDTH_IN,
+            bottom / total_in,
+            width_in / WIDTH_IN,
+            (height_in - _BOTTOM_IN - 0.3) / total_in,
+        )
+        axes.append(figure.add_axes(box))
+        axes[-1].xaxis.set_label_coords(0.5, -0.27 / (height_in - _BOTTOM_IN - 0.3))
+        axes[-1].yaxis.set_label_coords(-0.56 / width_in, 0.5)
+        axes[-1].locator_params(nbins=4 if width_in < 2.5 else 7)
+    return figure, axes
+
+
+def colour_bar(axes: Axes, image: ColorizingArtist, text: str) -> None:
+    box = axes.get_position()
+    bar = axes.figure.add_axes((box.x1 + 0.06 / WIDTH_IN, box.y0, 0.1 / WIDTH_IN, box.height))
+    axes.figure.colorbar(image, cax=bar, ticks=MaxNLocator(4))
+    bar.set_title(text, size=8)
+
+
+def at_least(axes: Axes, span: float) -> None:
+    """Keep a flat trace flat, rather than magnify its rounding."""
+    low, high = axes.get_ylim()
+    if high - low < span:
+        axes.set_ylim((low + high - span) / 2, (low + high + span) / 2)
 
 
 def log_y(axes: Axes) -> None:
@@ -92,7 +128,10 @@ def log_y(axes: Axes) -> None:
 
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(power_of_ten))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_minor_locator(NullLocator())
+    low, high = axes.get_ylim()
+    if 0 < high < 30 * low:  # always show a power of ten on each side
+        axes.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
 
 
 def label_x(axes: Axes, column: str, prefix: str = "") -> None:

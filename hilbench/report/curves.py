@@ -6,7 +6,6 @@ from statistics import fmean
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hilbench.analysis.curves import group_rows, number, snr_of
@@ -94,7 +93,8 @@ def _values(rows: list[Row], column: str) -> Reals:
 def _draw(axes: Axes, x: Abscissa, column: str, shown: list[Series], others: list[Series]) -> None:
     line = "-" if x.categories is None else "none"
     for series in others[:: len(others) // _MAX_BACKGROUND + 1]:
-        places, values = list(map(x.of, series.measured)), _values(series.measured, column)
+        places = np.array(list(map(x.of, series.measured)), dtype=float)
+        values = _values(series.measured, column)
         axes.plot(
             places, values, color="#c9cdd1", lw=0.6, ls=line, marker="." if x.categories else ""
         )
@@ -153,17 +153,14 @@ def _draw_references(axes: Axes, x: Abscissa, column: str, shown: list[Series]) 
     return handles
 
 
-def _legend(figure: Figure, shown: list[Series], source: str, extra: list[Line2D]) -> None:
+def _handles(shown: list[Series], source: str) -> list[Line2D]:
     handles = [
         Line2D([], [], color=colour, marker=marker, label=(series.name or source.capitalize())[:90])
         for series, colour, marker in zip(shown, PALETTE, MARKERS, strict=False)
     ]
     if any(series.predicted for series in shown):
         handles.append(Line2D([], [], ls="--", marker="x", color=GREY, label="Simulation"))
-    handles += {handle.get_label(): handle for handle in extra}.values()
-    widest = max(len(str(handle.get_label())) for handle in handles)
-    columns = min(max(130 // (widest + 8), 1), len(handles))
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+    return handles
 
 
 def curve_plate(
@@ -171,14 +168,21 @@ def curve_plate(
 ) -> Plate:
     shown = pick_series(series)
     others = series if len(shown) < len(series) else []
-    figure, axes = canvas.panels(len(columns), 2, 3.9 if len(columns) <= 2 else 3.2)
-    extra = []
+    handles = _handles(shown, source)
+    if others:
+        handles.append(Line2D([], [], color="#c9cdd1", label=f"All {len(series)} curves"))
+    across = max(125 // (max(len(str(handle.get_label())) for handle in handles) + 8), 1)
+    footer_in = 0.12 + 0.2 * -(-(len(handles) + 2) // across)
+    figure, axes = canvas.panels(
+        len(columns), 2, 3.3 if len(columns) <= 2 else 2.8, footer_in=footer_in
+    )
     for panel, column in zip(axes, columns, strict=True):
         _draw(panel, x, column, shown, others)
-        extra += _draw_references(panel, x, column, shown)
-    if others:
-        extra.append(Line2D([], [], color="#c9cdd1", label=f"All {len(series)} curves"))
-    _legend(figure, shown, source, extra)
+        handles += _draw_references(panel, x, column, shown)
+    unique = list({handle.get_label(): handle for handle in handles}.values())
+    figure.legend(
+        handles=unique, loc="lower center", ncols=min(across, len(unique)), borderaxespad=0.1
+    )
     return Plate(name, caption, figure)
 
 

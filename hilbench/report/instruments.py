@@ -15,11 +15,11 @@ _TRACES = {
     "evm_by_carrier": ("EVM by carrier", "Carrier", "dB"),
     "evm_by_symbol": ("EVM by symbol", "Symbol", "dB"),
     "phase_by_symbol": ("Pilot phase, one frame", "Symbol", "Degrees"),
-    "flatness": ("Channel flatness, one frame", "Carrier", "dB"),
+    "flatness": ("Flatness, one frame", "Carrier", "dB"),
     "group_delay": ("Group delay, one frame", "Carrier", "Samples"),
-    "spectrum": ("Spectrum", "Frequency over sample rate", "dBFS"),
+    "spectrum": ("Spectrum", "Frequency / sample rate", "dBFS"),
     "power": ("Power against time", "Sample", "dBFS"),
-    "ccdf": ("PAPR CCDF", "Power above the mean (dB)", "Share of samples"),
+    "ccdf": ("PAPR CCDF", "Above the mean (dB)", "Share of samples"),
 }
 
 
@@ -42,7 +42,7 @@ def instrument_plate(
     count = len(clouds) + len(shown)
     if not count:
         return []
-    figure, axes = canvas.panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, 2.45)
+    figure, axes = canvas.panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, 2.32)
     for panel, (title, points), colour in zip(axes, clouds.items(), PALETTE, strict=False):
         draw_constellation(panel, title, points, colour)
     for panel, key in zip(axes[len(clouds) :], shown, strict=True):
@@ -50,6 +50,7 @@ def instrument_plate(
         x, y = traces[key]
         panel.plot(x, y, color=PALETTE[0], lw=0.9, marker="." if len(x) < 8 else "")
         panel.set(title=title, xlabel=x_label, ylabel=y_label)
+        canvas.at_least(panel, 0 if key == "ccdf" else 1)
         if key == "ccdf":
             panel.plot(x, np.exp(-(10 ** (np.array(x) / 10))), ":", color=GREY, label="Gaussian")
             panel.legend()

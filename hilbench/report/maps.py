@@ -1,6 +1,8 @@
 """Heat maps of two-way sweeps, and what was injected against what was measured."""
 
+from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +18,7 @@ _MAX_MAPS, _MAX_TICKS, _MAX_LABELLED_CELLS = 3, 8, 64
 _INJECTED = ("cfo_hz", "iq_gain_db", "iq_phase_deg", "tx_iq_gain_db", "tx_iq_phase_deg", "snr_db")
 
 
-def _ticks(column: str, values: list[object]) -> tuple[range, list[str]]:
+def _ticks(column: str, values: Sequence[object]) -> tuple[range, list[str]]:
     step = -(-len(values) // _MAX_TICKS)
     return range(0, len(values), step), [quantity(column, one)[:16] for one in values[::step]]
 
@@ -44,10 +46,13 @@ def _draw_map(axes: Axes, rows: list[Row], keys: tuple[str, str], column: str) -
         vmin=middle - reach,
         vmax=middle + reach,
     )
-    axes.figure.colorbar(image, label=label(column))
-    axes.set_xticks(*_ticks(keys[0], list(xs)))
-    axes.set_yticks(*_ticks(keys[1], list(ys)))
+    canvas.colour_bar(axes, image, "dB")
+    axes.set_title(name_and_unit(column)[0])
+    axes.set_xticks(*_ticks(keys[0], xs))
+    axes.set_yticks(*_ticks(keys[1], ys))
     axes.set(xlabel=name_and_unit(keys[0])[0], ylabel=name_and_unit(keys[1])[0])
+    axes.tick_params(labelsize=8 if max(len(xs), len(ys)) < 5 else 7)
+    axes.tick_params("y", labelrotation=45 * any(len(text) > 6 for text in _ticks(keys[1], ys)[1]))
     axes.grid(visible=False)
     if cells.size <= _MAX_LABELLED_CELLS and len(xs) <= _MAX_TICKS:
         for (y_index, x_index), value in np.ndenumerate(cells):
@@ -70,7 +75,9 @@ def heat_maps(run: Run) -> list[Plate]:
     if not pairs or not rows:
         return []
     columns = ["evm_db", "evm_gap_db"] if run.predicted and len(pairs) == 1 else ["evm_db"]
-    figure, axes = canvas.panels(len(pairs) * len(columns), max(len(pairs), 2), 3.0)
+    figure, axes = canvas.panels(
+        len(pairs) * len(columns), max(len(pairs), 2), 2.7, colour_bars=True
+    )
     for panel, (pair, column) in zip(axes, ((p, c) for p in pairs for c in columns), strict=True):
         _draw_map(panel, rows, pair, column)
     worst = " Each cell is the worst over the other swept values." if len(keys) > 2 else ""
@@ -92,18 +99,24 @@ def injected_against_measured(run: Run) -> list[Plate]:
     names = [n for n in _INJECTED if n in run.swept and np.isfinite(_errors(rows, n)[1]).any()]
     if not names or len(rows) < 2:
         return []
-    figure, axes = canvas.panels(len(names), 3 if len(names) > 4 else max(len(names), 2), 2.9)
+    figure, axes = canvas.panels(
+        len(names), 3 if len(names) in (3, 5, 6) else 2, 2.5, colour_bars=True
+    )
     shades = [number(row, "snr_db") for row in rows] if "snr_db" in run.varied else None
     is_many = len(rows) > 300
     for panel, name in zip(axes, names, strict=True):
         panel.axhline(0, color=canvas.INK, lw=0.8)
         panel.plot(*_errors(run.predicted, name), "x", color=GREY, ms=3, rasterized=is_many)
-        colours = {"c": shades, "cmap": "viridis"} if shades else {"color": PALETTE[0]}
-        dots = panel.scatter(*_errors(rows, name), s=14, zorder=3, rasterized=is_many, **colours)
+        colours: dict[str, Any] = (
+            {"c": shades, "cmap": "viridis"} if shades else {"color": PALETTE[0]}
+        )
+        injected, errors = _errors(rows, name)
+        dots = panel.scatter(injected, errors, s=14, zorder=3, rasterized=is_many, **colours)
         canvas.label_x(panel, name, "Injected ")
         panel.set_ylabel(f"Measured less injected ({name_and_unit(name)[1]})")
+        canvas.at_least(panel, 0.02)
     if shades:
-        figure.colorbar(dots, ax=axes, label=label("snr_db"), fraction=0.03, pad=0.01)
+        canvas.colour_bar(axes[-1], dots, label("snr_db"))
     caption = f"Dots are {run.source} results" + (
         "; crosses are simulated." if run.predicted else "."
     )

@@ -110,7 +110,7 @@ def _plates(runs: Sequence[Run], names: list[str]) -> list[Plate]:
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in table.items():
         is_table = isinstance(value, dict)
         flat |= _flatten(value, f"{prefix}{key}.") if is_table else {prefix + key: str(value)[:200]}

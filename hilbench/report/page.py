@@ -12,6 +12,11 @@ from hilbench.labels import printable
 from hilbench.report.canvas import Plate
 
 MAX_TABLE_ROWS = 2500
+TONES = {
+    **dict.fromkeys(("pass", "reproduced", "better"), "pass"),
+    **dict.fromkeys(("inconclusive", "partly"), "inconclusive"),
+    **dict.fromkeys(("fail", "not reproduced", "worse"), "fail"),
+}
 SOURCES = {
     "hardware": "Hardware: measured on a physical radio",
     "emulated": "Emulated: measured on a software model of a radio, not on hardware",
@@ -79,7 +84,7 @@ def write_page(page: Page, output: Output) -> None:
         lstrip_blocks=True,
     )
     html = environment.get_template("page.html").render(
-        page=page, sources=SOURCES, version=__version__, max_rows=MAX_TABLE_ROWS
+        page=page, sources=SOURCES, tones=TONES, version=__version__, max_rows=MAX_TABLE_ROWS
     )
     write_text(output.html, printable(html))
     for section in page.sections:

@@ -14,7 +14,8 @@ _SWITCHES = ("correct_", "track_", "smooth_")
 
 
 def settings_text(table: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in table.items() if value is not None)
+    shown = {key: one.get("name") if isinstance(one, dict) else one for key, one in table.items()}
+    return ", ".join(f"{key} = {value}" for key, value in shown.items() if value is not None)
 
 
 def conventions(scheme: Mapping[str, Any]) -> dict[str, str]:

@@ -50,6 +50,8 @@ def alerts(run: Run, summary: dict[str, Any]) -> list[str]:
             f"{count} point(s) could not reach their SNR. They ran at the nearest one, "
             "and are plotted and simulated there."
         )
+    if any(row.get("transmitters_emulated") for row in run.measured):
+        found.append("The bench has one transmitter: two are emulated, by sending their sum.")
     if count := sum((number(row, "clipped_fraction") or 0) > 1e-4 for row in run.measured):
         found.append(f"At {count} point(s) the fixed gains made the receiver clip.")
     return found
@@ -146,7 +148,7 @@ def choose_points(run: Run) -> dict[str, Row]:
 
     ranked = sorted(run.measured, key=badness)
     if len(ranked) < 2:
-        return {"The point": row for row in ranked}
+        return {"The point": ranked[0]} if ranked else {}
     rest = ranked[:-1]
     by_distance = sorted(range(len(rest)), key=lambda n: abs(n - len(rest) // 2))
     recorded = (rest[n] for n in by_distance if run.has_samples(int(number(rest[n], "point") or 0)))

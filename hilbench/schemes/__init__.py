@@ -8,15 +8,23 @@ from hilbench.errors import InputError
 from hilbench.schemes.protocol import Scheme
 from hilbench.settings import check, suggestion
 
-_BUILT_IN = {"ofdm": ("ofdm", "Ofdm"), "wifi": ("wifi", "Wifi")}
+_BUILT_IN = {
+    "ofdm": "Ofdm",
+    "wifi": "Wifi",
+    "iq-preamble": "IqPreamble",
+    "jsps": "Jsps",
+    "pilot-mux": "PilotMux",
+    "bdd": "Bdd",
+    "pilot-shift": "PilotShift",
+}
 
 
 def find_scheme(name: object, where: str) -> type[Scheme]:
     """Return the scheme's class. ``where`` names the file or option for an error."""
     wanted = str(name).strip().lower()
     if wanted in _BUILT_IN:
-        module, attribute = _BUILT_IN[wanted]
-        found = getattr(import_module(f"{__name__}.{module}"), attribute)
+        module = import_module(f"{__name__}.{wanted.replace('-', '_')}")
+        found = getattr(module, _BUILT_IN[wanted])
     else:
         from importlib.metadata import entry_points
 

@@ -13,10 +13,8 @@ from hilbench.dsp.layout import Corrections, Layout
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import MODULATIONS, ModulationName
 from hilbench.dsp.receiver import CompiledReceiver
-from hilbench.schemes.ofdm_frame import build_frames, frame_layout, frame_samples
+from hilbench.schemes.ofdm_frame import BURST_POWER, build_frames, frame_layout, frame_samples
 from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Framing, Receiver, Scheme
-
-BURST_POWER = 10 ** (-15 / 10)  # full scale is then eight standard deviations of I or Q
 
 
 class Ofdm(Scheme):
@@ -79,14 +77,8 @@ class Ofdm(Scheme):
         return np.pad(bursts, ((0, 0), (0, self.gap))).ravel()
 
     def receiver(self, payload: Payload | None) -> Receiver:
-        stream = OfdmStream(
-            self.layout(),
-            MODULATIONS[self.modulation].bits,
-            asdict(self.corrections()),
-            payload.seed if payload else 0,
-            payload.frames if payload else 0,
-            self.framing().period,
-        )
+        bits, corrections = MODULATIONS[self.modulation].bits, asdict(self.corrections())
+        stream = OfdmStream(self.layout(), payload, self.framing().period, bits, corrections)
         return CompiledReceiver(stream)
 
     def inspect(

@@ -8,12 +8,13 @@ from hilbench.arrays import Complexes
 from hilbench.dsp.layout import Layout, column_carriers, to_time
 from hilbench.dsp.payload import Payload
 
+BURST_POWER = 10 ** (-15 / 10)  # full scale is then eight standard deviations of I or Q
 TRAINING_SYMBOLS = 4
 _PATTERNS = Payload(seed=802, frames=4)  # fixed pseudo-random words: part of the format
 
 
 def _interleave(positive: Complexes, negative: Complexes) -> Complexes:
-    return np.stack([positive, negative], axis=-1).reshape(positive.shape[0], -1)
+    return np.stack([positive, negative], axis=-1).reshape(len(positive), 2 * positive.shape[1])
 
 
 def _training(pairs: int) -> Complexes:

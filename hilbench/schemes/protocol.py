@@ -6,10 +6,11 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from hilbench.arrays import Block, Complexes
+from hilbench.arrays import Block, Complexes, Reals
 from hilbench.dsp.frames import Frames
 from hilbench.dsp.inspection import Inspection
 from hilbench.dsp.payload import Payload
+from hilbench.imbalance import Imbalance
 from hilbench.settings import Settings
 
 DEFAULT_SAMPLE_RATE_HZ = 10e6
@@ -26,6 +27,27 @@ class Framing:
     burst_power: float  # mean power of a sample during a frame
     carrier_energy: float  # Es: a data carrier's mean power after a unitary FFT
     error_burst_bits: float = 1.0  # how many bits one slip of a decoder may take with it
+    transmitters: int = 1  # the powers above are those of all together
+    aligned: bool = False  # the receiver cannot find frames: they must start at sample 0
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What the link really did to the frames that a receiver has reported. Arrays go by frame.
+
+    On a radio these are the read-backs, which leave out its own flaws, and the channel is unknown.
+    """
+
+    payload: Payload
+    sent: Complexes  # (transmitters, frames, period), as transmit() gave them
+    cfo: Reals  # cycles a sample
+    rx_imbalance: Imbalance
+    tx_imbalance: Imbalance
+    noise: float | None  # a sample's, before the RX imbalance and at the scale of ``sent``
+    # Known where the simulated channel is nothing but taps: (transmitters, frames, taps), with the
+    # carrier's phase at the frame's first sample in them; and each period as it was received.
+    taps: Complexes | None = None
+    received: Complexes | None = None
 
 
 class Receiver(Protocol):
@@ -51,11 +73,17 @@ class Scheme(Settings, ABC):
 
     @abstractmethod
     def transmit(self, payload: Payload, frames: range) -> Complexes:
-        """Return these frames of the payload, each followed by its gap, within full scale."""
+        """Return these frames of the payload, each followed by its gap, within full scale.
+
+        The shape is (samples,), or (transmitters, samples) where there are several.
+        """
 
     @abstractmethod
     def receiver(self, payload: Payload | None) -> Receiver:
         """Return a new receiver. Given the payload, it counts errors against it."""
+
+    def score(self, frames: Frames, truth: Truth) -> None:
+        """Add the ``frames.measurements`` that need the truth, such as an estimator's error."""
 
     def inspect(
         self, samples: Complexes, frame: np.void, payload: Payload | None

@@ -31,4 +31,4 @@ def equalise(grid: Grid, model: Model, layout: Layout) -> Complexes:
     """Return the zero-forcing estimate of every point, shape (rows, columns)."""
     inverse = model.channel.conj() / (np.abs(model.channel) ** 2 + 1e-12) * (layout.carriers != 0)
     points = model.cleaned(grid) * model.rotation(layout).conj() * inverse
-    return (points - model.tx_image * mirror(points)) / (1 - abs(model.tx_image) ** 2)
+    return np.asarray((points - model.tx_image * mirror(points)) / (1 - abs(model.tx_image) ** 2))

@@ -50,7 +50,7 @@ class Model:
 
     def cleaned(self, grid: Grid) -> Complexes:
         """Return the grid without the receiver's image and DC."""
-        return grid.direct - self.rx_image * grid.image - self.dc * grid.dc_response
+        return np.asarray(grid.direct - self.rx_image * grid.image - self.dc * grid.dc_response)
 
 
 def mirror(points: Complexes) -> Complexes:

@@ -1,0 +1,74 @@
+"""What tests in every folder share."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hilbench.campaign.plan import make_plan
+from hilbench.campaign.runner import run_plan
+from hilbench.campaign.stored import load_run
+from hilbench.dsp.frames import join_frames
+from hilbench.radio.bench import Bench, load_bench
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def unavailable(reason):
+    """Skip a test that lacks something; in CI nothing may be lacking."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def receive(scheme, samples, payload=None, block=None):
+    """Return all the frames that a scheme's receiver finds, fed in blocks of this size."""
+    receiver, block = scheme.receiver(payload), block or max(len(samples), 1)
+    parts = [receiver.feed(samples[n : n + block]) for n in range(0, len(samples), block)]
+    return join_frames([*parts, receiver.finish()])
+
+
+def noise(count, power, seed=0):
+    rng = np.random.default_rng(seed)
+    return (rng.standard_normal(count) + 1j * rng.standard_normal(count)) * np.sqrt(power / 2)
+
+
+def decibels(ratio):
+    return 10 * np.log10(ratio)
+
+
+def plan_of(**tables):
+    return make_plan({"name": "test", **tables}, "test.toml", Path())
+
+
+def run_campaign(out, bench="none", jobs=1, **tables):
+    """Run a campaign given as tables, and return the stored run."""
+    chosen = bench if isinstance(bench, Bench) else load_bench(bench)
+    run_plan(plan_of(**tables), chosen, out, jobs=jobs)
+    return load_run(out)
+
+
+def command_line(*arguments):
+    return [sys.executable, "-m", "hilbench", *map(str, arguments)]
+
+
+def hilbench(*arguments, status=0, **options):
+    """Run the command line as a user does, and check its exit status."""
+    done = subprocess.run(
+        command_line(*arguments),
+        capture_output=True,
+        text=True,
+        timeout=280,
+        check=False,
+        **options,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def hilbench_json(*arguments):
+    return json.loads(hilbench(*arguments, "--json").stdout)
