@@ -32,6 +32,8 @@ PRIMITIVE uvec splat_uint(uint32_t x) { return x + (uvec){0}; }
 PRIMITIVE svec splat_short(int16_t x) { return x + (svec){0}; }
 PRIMITIVE vec to_float(uvec x) { return __builtin_convertvector((ivec)x, vec); }
 PRIMITIVE uvec to_uint(vec x) { return (uvec)__builtin_convertvector(x, ivec); }
+PRIMITIVE uvec bits_of(vec x) { return (uvec)x; }
+PRIMITIVE vec from_bits(uvec x) { return (vec)x; }
 PRIMITIVE vec absolute(vec x) { return (vec)((uvec)x & 0x7fffffffu); }
 PRIMITIVE svec greater_short(svec a, svec b) { return a > b; } /* -1 where true */
 
@@ -49,6 +51,10 @@ PRIMITIVE vec maximum(vec a, vec b) { return _mm256_max_ps(a, b); }
 PRIMITIVE vec square_root(vec x) { return _mm256_sqrt_ps(x); }
 PRIMITIVE vec swap_pairs(vec x) { return _mm256_permute_ps(x, 0xb1); }
 PRIMITIVE uvec lane_numbers(void) { return (uvec){0, 1, 2, 3, 4, 5, 6, 7}; }
+PRIMITIVE vec even_lanes(vec a, vec b) { return SHUFFLE(ivec, a, b, 0, 2, 4, 6, 8, 10, 12, 14); }
+PRIMITIVE vec odd_lanes(vec a, vec b) { return SHUFFLE(ivec, a, b, 1, 3, 5, 7, 9, 11, 13, 15); }
+PRIMITIVE vec zip_low(vec a, vec b) { return SHUFFLE(ivec, a, b, 0, 8, 1, 9, 2, 10, 3, 11); }
+PRIMITIVE vec zip_high(vec a, vec b) { return SHUFFLE(ivec, a, b, 4, 12, 5, 13, 6, 14, 7, 15); }
 PRIMITIVE svec maximum_short(svec a, svec b) {
     return (svec)_mm256_max_epi16((__m256i)a, (__m256i)b);
 }
@@ -89,6 +95,10 @@ PRIMITIVE vec minimum(vec a, vec b) { return if_less(a, b, a, b); }
 PRIMITIVE vec maximum(vec a, vec b) { return if_less(b, a, a, b); }
 PRIMITIVE vec swap_pairs(vec x) { return SHUFFLE(ivec, x, x, 1, 0, 3, 2); }
 PRIMITIVE uvec lane_numbers(void) { return (uvec){0, 1, 2, 3}; }
+PRIMITIVE vec even_lanes(vec a, vec b) { return SHUFFLE(ivec, a, b, 0, 2, 4, 6); }
+PRIMITIVE vec odd_lanes(vec a, vec b) { return SHUFFLE(ivec, a, b, 1, 3, 5, 7); }
+PRIMITIVE vec zip_low(vec a, vec b) { return SHUFFLE(ivec, a, b, 0, 4, 1, 5); }
+PRIMITIVE vec zip_high(vec a, vec b) { return SHUFFLE(ivec, a, b, 2, 6, 3, 7); }
 PRIMITIVE float total(vec x) { return (x[0] + x[2]) + (x[1] + x[3]); }
 
 PRIMITIVE vec square_root(vec x) {

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from hilbench.analysis.curves import group_rows, number, snr_of
+from hilbench.analysis.curves import LEVEL_ERROR_DB, group_rows, number, snr_of
 from hilbench.analysis.intervals import NORMAL_QUANTILE, TAIL
 from hilbench.analysis.tally import Row
 
 COMPARED = ("ber", "fer", "evm_db")
-_LEVEL_ERROR_DB = 0.05  # of an SNR as a radio's probe measures it
 _BER_SLOPE = 2.3 / 10  # BER falls by about log(BER) times this, in nepers for each decibel
 
 
@@ -58,7 +57,7 @@ def _differs(column: str, before: Row, after: Row, widening: float) -> bool:
     # An attenuator has steps, so two runs may reach slightly different SNRs: that is no change.
     allowance = 0.0
     if lower.get("snr_reached") or upper.get("snr_reached"):
-        allowance = _LEVEL_ERROR_DB + min(abs((snr_of(lower) or 0) - (snr_of(upper) or 0)), 0.5)
+        allowance = 2 * LEVEL_ERROR_DB + min(abs((snr_of(lower) or 0) - (snr_of(upper) or 0)), 0.5)
         if column != "evm_db" and large:
             allowance *= large * -math.log(large) * _BER_SLOPE
     return large - small > allowance + widening * math.hypot(

@@ -8,6 +8,8 @@ from statistics import NormalDist
 from hilbench.analysis.intervals import Interval
 from hilbench.analysis.tally import Cell, Row
 
+LEVEL_ERROR_DB = 0.04  # of an SNR as a radio's probe measures it, at 95 %
+
 
 def number(row: Row, column: str) -> float | None:
     value = row.get(column)

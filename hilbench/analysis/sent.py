@@ -70,5 +70,10 @@ def write_waveform(
         sample_rate_hz=sample_rate_hz or scheme.standard_sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ,
         channels=channels,
         description=f"{payload.frames} frames of the {scheme.name} scheme",
-        extension={"role": "sent", "source": "simulation", **sent.extension()},
+        extension={
+            "role": "sent",
+            "source": "simulation",
+            "rate_is_nominal": not sample_rate_hz,
+            **sent.extension(),
+        },
     )

@@ -14,14 +14,15 @@ from hilbench.conditions import Conditions
 from hilbench.dsp.payload import MAX_SEED, Payload, mix
 from hilbench.imbalance import Imbalance
 from hilbench.link import chain
+from hilbench.link.impairments import repeat, unbalance
+from hilbench.link.model import BenchModel, Drive
 from hilbench.radio.rig import Request
 from hilbench.schemes.protocol import Scheme, Truth
-from hilbench.units import amplitude, from_db
+from hilbench.units import from_db
 
 BATCH_SAMPLES = 2**20
 _JITTER = 32  # samples; over the air, the strongest path may change from frame to frame
-_CREST_DB = 13.0  # an OFDM signal exceeds this once in 500 million samples
-_CHANNEL, _NOISE, _PHASE = range(3)
+_CHANNEL, _NOISE, _PHASE, _PHASE_NOISE = range(4)
 
 
 def batch_frames(point: Point) -> int:
@@ -82,15 +83,13 @@ class Batch:
             point.conditions.tx_imbalance if is_digital else Imbalance()
         ).cycles
         cycles = cycles if len(cycles) <= transmitters else cycles.sum(axis=0, keepdims=True)
-        fading_db = 8 / math.sqrt(point.channel.diversity)
         return Request(
             setup=point.setup,
             conditions=point.conditions,
             injection=point.injection,
             cycle=cycles,
             density=point.framing.carrier_energy,
-            peak=math.sqrt(point.framing.burst_power / len(cycles))
-            * amplitude(_CREST_DB + fading_db),
+            peak=point.peak / math.sqrt(len(cycles)),
             samples=self.capture_samples,
             tx_gain_db=point.radio.tx_gain_db,
             rx_gain_db=point.radio.rx_gain_db,
@@ -105,8 +104,9 @@ class Batch:
         """Return what the ideal link delivers: one cycle, and a little of its neighbours."""
         point = self.point
         cfo = conditions.cfo_hz / point.radio.sample_rate_hz
-        return chain.receive_side(
-            np.pad(arrival.cycles.sum(axis=0), (self._lead, 8 * MARGIN), mode="wrap"),
+        iq = repeat(arrival.cycle, -self._lead, self._lead + arrival.cycles.shape[1] + 8 * MARGIN)
+        chain.receive_side(
+            iq,
             point.channel,
             conditions,
             burst_power=point.framing.burst_power,
@@ -115,19 +115,45 @@ class Batch:
             phase=self._phase - cfo * self._lead,
             rng=self.rng(_NOISE),
         )
+        return iq
 
     @property
     def _phase(self) -> float:
         """The carrier's phase at the first frame's start, in cycles."""
         return self.rng(_PHASE).random()
 
+    def through_model(
+        self, arrival: chain.Arrival, conditions: Conditions, model: BenchModel, drive: Drive
+    ) -> Complexes:
+        """Return what a calibrated bench delivers. It has the ideal link's own noise."""
+        count = self._lead + arrival.cycles.shape[1] + 8 * MARGIN
+        phase = self._phase - drive.lo_cfo * self._lead
+        rngs = self.rng(_NOISE), self.rng(_PHASE_NOISE)
+        iq = model.apply(arrival.cycle, drive, -self._lead, count, phase, rngs)
+        unbalance(iq, conditions.rx_imbalance)
+        return iq
+
+    def _count(self, received: Complexes, clock_ppm: float) -> Counted:
+        first = self._lead - min(MARGIN, self.point.framing.period // 2)
+        return count_frames(
+            [received], self.point.scheme, self.sent.payload, self.slots(first, clock_ppm)
+        )
+
     def simulate(self, conditions: Conditions) -> Counted:
         """Send the frames through the ideal link, and count them as a capture is counted."""
-        point, arrival = self.point, self.through_channel(conditions.tx_imbalance)
+        arrival = self.through_channel(conditions.tx_imbalance)
         received = self.through_link(arrival, conditions)
-        first = self._lead - min(MARGIN, point.framing.period // 2)
-        counted = count_frames([received], point.scheme, self.sent.payload, self.slots(first, 0))
+        counted = self._count(received, 0)
         self.score(counted, conditions, arrival, received)
+        return counted
+
+    def predict(self, conditions: Conditions, model: BenchModel, drive: Drive) -> Counted:
+        """Do the same through the model of a bench."""
+        arrival = self.through_channel(conditions.tx_imbalance)
+        counted = self._count(
+            self.through_model(arrival, conditions, model, drive), 1e6 * drive.clock
+        )
+        self.score(counted, conditions, arrival)
         return counted
 
     def score(

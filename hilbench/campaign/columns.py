@@ -37,6 +37,7 @@ COLUMNS = (
     "readback_iq_phase_deg",
     "readback_tx_iq_gain_db",
     "readback_tx_iq_phase_deg",
+    "readback_clock_ppm",
     "readback_snr_db",
     "snr_reached",
     "readback_carrier_hz",

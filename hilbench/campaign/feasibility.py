@@ -3,17 +3,44 @@
 from dataclasses import dataclass, replace
 
 from hilbench.campaign.batch import Batch, batch_frames
+from hilbench.campaign.calibration import CALIBRATION_CFO, check_model_fits
 from hilbench.campaign.plan import Plan
 from hilbench.campaign.point import Point
 from hilbench.errors import InputError
+from hilbench.link.model import BenchModel
 from hilbench.radio.bench import Bench
 from hilbench.radio.protocol import MIN_TX_GAIN_DB, Ranges
 from hilbench.radio.safety import check_ranges, check_transmission
 
 # Typical rates, in samples a second, and overheads.
-_USB_RATE, _VIRTUAL_RATE, _SIMULATION_RATE = 5e6, 2e6, 6e6
-_CAPTURE_S, _SET_UP_S = 0.15, 4.0
+_USB_RATE, _VIRTUAL_RATE, _SIMULATION_RATE = 5e6, 3e6, 40e6
+_CAPTURE_S, _SET_UP_S = 0.15, 6.0
 _POINT_BYTES, _RECORD_BYTES, _REPORT_BYTES = 12_000, 5_000, 500_000
+
+
+def fit_plan(plan: Plan, bench: Bench | None, model: BenchModel | None) -> Plan:
+    """Return the plan as it will run, or refuse it. No connection is opened."""
+    if model and bench and bench.is_digital:
+        raise InputError("Digital loopback has no flaws to predict. Leave the model out.")
+    if model:
+        for point in plan.points:
+            check_model_fits(model, point.setup, None)
+            _check_waveform(point, plan.where)
+    return fit_to_bench(plan, bench) if bench else plan
+
+
+def _check_waveform(point: Point, where: str) -> None:
+    """Refuse what no radio can do, and so no model of one."""
+    if point.framing.aligned:
+        raise InputError(
+            f"{where}: {point.scheme.name} is given its timing in this profile, which no radio "
+            'can do. Use --bench none with no model, or profile = "radio".'
+        )
+    if keys := point.channel.receiver_side:
+        raise InputError(
+            f"{where}: channel.{keys[0]} acts inside the receiver, so it cannot be put into a "
+            "radio's waveform. Remove it, or use --bench none with no model."
+        )
 
 
 def fit_to_bench(plan: Plan, bench: Bench, ranges: Ranges | None = None) -> Plan:
@@ -23,6 +50,7 @@ def fit_to_bench(plan: Plan, bench: Bench, ranges: Ranges | None = None) -> Plan
     """
     points = []
     for point in plan.points:
+        _check_waveform(point, plan.where)
         try:
             points.append(_fit_point(point, bench, ranges or Ranges()))
         except InputError as error:
@@ -32,20 +60,10 @@ def fit_to_bench(plan: Plan, bench: Bench, ranges: Ranges | None = None) -> Plan
 
 def _fit_point(point: Point, bench: Bench, ranges: Ranges) -> Point:
     radio, conditions = point.radio, point.conditions
-    if point.framing.aligned:
-        raise InputError(
-            f"{point.scheme.name} is given its timing in this profile, which no capture can do. "
-            'Use --bench none, or profile = "radio".'
-        )
     if abs(conditions.cfo_hz) > radio.sample_rate_hz / 4:
         raise InputError(
             f"sweep.cfo_hz = {conditions.cfo_hz:g} moves the signal out of the radio's band. "
             f"Keep it within a quarter of the sample rate, {radio.sample_rate_hz / 4:g}."
-        )
-    if keys := point.channel.receiver_side:
-        raise InputError(
-            f"channel.{keys[0]} acts inside the receiver, so it cannot be put into a radio's "
-            "waveform. Remove it, or use --bench none."
         )
     if radio.tx_gain_db is not None and conditions.snr_db is not None:
         raise InputError("snr_db is reached by setting radio.tx_gain_db. Give only one of them.")
@@ -54,12 +72,10 @@ def _fit_point(point: Point, bench: Bench, ranges: Ranges) -> Point:
     )
     tuning = injection.tuning(point.setup, conditions, radio.rx_gain_db or 0, 0.0)
     check_ranges(tuning, ranges)
-    # An NCO moves the signal as far as an LO offset does.
-    moved = replace(tuning, lo_offset_hz=conditions.cfo_hz, xo_ppm=0.0)
-    for sending in (replace(moved, lo_offset_hz=0.0), moved):  # probes are sent with no CFO
-        check_transmission(
-            sending, MIN_TX_GAIN_DB if radio.tx_gain_db is None else radio.tx_gain_db, bench
-        )
+    # An NCO moves the signal as far as an LO offset does; probes and calibration have their own.
+    gain_db = MIN_TX_GAIN_DB if radio.tx_gain_db is None else radio.tx_gain_db
+    for offset_hz in (conditions.cfo_hz, 0.0, CALIBRATION_CFO * radio.sample_rate_hz):
+        check_transmission(replace(tuning, lo_offset_hz=offset_hz, xo_ppm=0.0), gain_db, bench)
     return replace(point, injection=injection)
 
 
@@ -73,7 +89,9 @@ def estimate(plan: Plan, bench: Bench | None, frames: int) -> Cost:
     """Return roughly what the plan takes if every point is sent this many frames."""
     stop, keep = plan.campaign.stop, plan.campaign.records.keep
     is_real = bench is not None and not bench.radio.is_virtual
-    time_s = _SET_UP_S * is_real * len({point.setup for point in plan.points})
+    time_s = (_SET_UP_S if is_real else 2.0 * bool(bench)) * len(
+        {point.setup for point in plan.points}
+    )
     disk_bytes = _REPORT_BYTES + _POINT_BYTES * len(plan.points)
     for point in plan.points:
         size = min(batch_frames(point), frames)

@@ -115,6 +115,9 @@ class RunFolder:
         name = f"p{point:05}-b{batch:05}{META}"
         return self.records / name, self.records / "sent" / name
 
+    def model_path(self, key: str) -> Path:
+        return self.path / "models" / f"{key}.json"
+
     def discard_path(self, point: int, batch: int) -> Path:
         folder, stem = self.records / "discarded", f"p{point:05}-b{batch:05}"
         return folder / f"{stem}-{len(list(folder.glob(f'{stem}-*{META}')))}{META}"

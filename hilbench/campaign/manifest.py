@@ -14,6 +14,7 @@ from hilbench._ext import BUILD
 from hilbench.campaign.folder import RunFolder
 from hilbench.campaign.plan import Plan
 from hilbench.errors import InputError
+from hilbench.link.model import BenchModel
 from hilbench.radio.bench import Bench
 from hilbench.radio.protocol import Identity
 from hilbench.records.writer import timestamp
@@ -57,7 +58,14 @@ def _bench_essentials(bench: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 class Manifest:
-    def __init__(self, folder: RunFolder, plan: Plan, bench: Bench | None, command: str) -> None:
+    def __init__(
+        self,
+        folder: RunFolder,
+        plan: Plan,
+        bench: Bench | None,
+        model: BenchModel | None,
+        command: str,
+    ) -> None:
         """Take up the folder's run if it has one, unless that run is of something else."""
         self._folder, self._bench = folder, bench
         self.data: dict[str, Any] = {
@@ -67,6 +75,7 @@ class Manifest:
             "campaign": json.loads(json.dumps(plan.describe())),
             "bench": bench.model_dump(mode="json") if bench else None,
             "radios": [],
+            "saved_model": model.made_at if model else None,
             "command": command,
             "started_at": timestamp(time.time()),
             "attempts": [],
@@ -79,6 +88,8 @@ class Manifest:
                 _bench_essentials(self.data["bench"]),
                 "bench",
             )
+            old, new = ({"made_at": one.get("saved_model")} for one in (stored, self.data))
+            self._refuse_if_differs(old, new, "saved model")
             self.data = stored | {"bench": self.data["bench"]}
 
     def _refuse_if_differs(self, old: Any, new: Any, what: str) -> None:

@@ -7,20 +7,35 @@ from typing import Any
 
 from hilbench.analysis.intervals import Ratio
 from hilbench.analysis.slots import Counted, count_frames
+from hilbench.analysis.tally import Tally
 from hilbench.campaign.batch import Batch
+from hilbench.campaign.calibration import calibrate, setup_key
 from hilbench.campaign.folder import RunFolder
+from hilbench.campaign.prediction import drive_at_desk, drive_of_capture
+from hilbench.campaign.record import store_capture
 from hilbench.campaign.result import SIMULATION, Discard, Totals, paired_error_energies
+from hilbench.conditions import Conditions
+from hilbench.link.model import BenchModel, load_model, save_model
 from hilbench.radio.levels import SNR_TOLERANCE_DB
-from hilbench.radio.protocol import TX_FULL_SCALE, Identity
-from hilbench.radio.rig import Capture, Rig
-from hilbench.records.writer import timestamp, write_sigmf
+from hilbench.radio.protocol import Identity, Setup
+from hilbench.radio.rig import Capture, FaultLog, Rig
+from hilbench.records.sigmf import META
+from hilbench.records.writer import timestamp
 
 
-def simulate_batch(batch: Batch) -> Totals:
-    """Return a batch's totals with no radio. It needs nothing but its argument."""
-    started = time.monotonic()
+def simulate_batch(batch: Batch, model: BenchModel | None) -> Totals:
+    """Return a batch's totals with no radio. It needs nothing but its arguments."""
+    started, asked = time.monotonic(), batch.point.conditions
     totals = Totals(batches=1)
-    totals.count(SIMULATION, batch.simulate(batch.point.conditions))
+    if model:
+        drive, reached = drive_at_desk(batch.point, model, asked)
+        totals.count(SIMULATION, batch.predict(reached, model, drive))
+        ideal = batch.simulate(reached)
+        totals.ideal = Tally.of(ideal.frames, ideal.missed)
+        totals.readbacks = _weighted(_snr_readbacks(asked, reached), batch.frames)
+    else:
+        totals.count(SIMULATION, batch.simulate(asked))
+        totals.ideal = totals.measured
     totals.elapsed_s = time.monotonic() - started
     return totals
 
@@ -29,6 +44,7 @@ def simulate_batch(batch: Batch) -> Totals:
 class Captured:
     batch: Batch
     capture: Capture
+    model: BenchModel
     elapsed_s: float
 
 
@@ -39,19 +55,42 @@ class Station:
     rig: Rig
     folder: RunFolder
     keep: str
+    saved_model: BenchModel | None = None
     identity: Identity = field(init=False)
+    _models: dict[Setup, BenchModel] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.identity = self.rig.radio.identity
 
     def capture(self, batch: Batch, discards: list[Discard]) -> Captured:
         """Use the radio. Failed attempts join ``discards``, even if none succeeds."""
+
+        def log(reason: str, failed: Capture | None) -> None:
+            discards.append(self._discard(batch, failed, reason))
+
+        model = self._model(batch.point.setup, lambda reason, _: log(reason, None))
         started = time.monotonic()
-        capture = self.rig.capture(
-            batch.request(len(self.rig.bench.radio.tx_channels)),
-            lambda reason, failed: discards.append(self._discard(batch, failed, reason)),
-        )
-        return Captured(batch, capture, time.monotonic() - started)
+        capture = self.rig.capture(batch.request(len(self.rig.bench.radio.tx_channels)), log)
+        return Captured(batch, capture, model, time.monotonic() - started)
+
+    def _model(self, setup: Setup, log: FaultLog) -> BenchModel:
+        """Return a set-up's model. A resumed run keeps the one that it began with."""
+        if self.rig.bench.is_digital:
+            return BenchModel()
+        if setup not in self._models:
+            path = self.folder.model_path(setup_key(setup))
+            if not path.exists() and self.saved_model:
+                save_model(self.saved_model, path)
+            elif not path.exists():
+                model, capture = calibrate(self.rig, setup, log)
+                if self.keep != "none":
+                    record = self.folder.records / "calibration" / f"{path.stem}{META}"
+                    store_capture(
+                        record, capture, self.identity, "the calibration", {"role": "calibration"}
+                    )
+                save_model(model, path)
+            self._models[setup] = load_model(path)
+        return self._models[setup]
 
     def analyse(self, captured: Captured) -> Totals:
         """Use no radio, so that this can run while the next batch is captured."""
@@ -59,79 +98,46 @@ class Station:
         sent, slots = batch.sent, batch.capture_slots(capture.clock_ppm)
         totals = Totals(batches=1, elapsed_s=captured.elapsed_s)
         measured = count_frames([capture.counts], sent.scheme, sent.payload, slots)
-        simulated = batch.simulate(capture.conditions)
+        drive = drive_of_capture(batch.point, capture)
+        simulated = batch.predict(capture.conditions, captured.model, drive)
         if reason := _fault(batch, measured, simulated):
             totals.discards.append(self._discard(batch, capture, reason))
             return totals
         if self.keep in ("all", "failures") or (self.keep == "sample" and batch.index == 0):
-            self._store(batch, capture)
+            path = self.folder.record_paths(batch.point.index, batch.index)[0]
+            self._store(path, batch, capture, {"role": "capture"})
         batch.score(measured, capture.conditions)
         totals.count(self.identity.source, measured)
         totals.count(SIMULATION, simulated)
         totals.evm_gap = paired_error_energies(measured, simulated)
-        totals.readbacks = {
-            name: Ratio.of(value * batch.frames, batch.frames)
-            for name, value in _readbacks(batch, capture).items()
-            if value is not None
-        }
+        ideal = batch.simulate(capture.conditions)
+        totals.ideal = Tally.of(ideal.frames, ideal.missed)
+        totals.readbacks = _weighted(_readbacks(batch, capture), batch.frames)
         return totals
 
-    def _store(self, batch: Batch, capture: Capture) -> None:
-        record, waveform = self.folder.record_paths(batch.point.index, batch.index)
-        write_sigmf(
-            waveform,
-            [capture.sent.swapaxes(0, 1).astype("<i2")],
-            "ci16_le",
-            sample_rate_hz=capture.tuning.setup.sample_rate_hz,
-            description=f"One cycle of what was transmitted for {batch.point}",
-            channels=len(capture.sent),
-            extension={"role": "sent", "full_scale": TX_FULL_SCALE, **batch.sent.extension()},
-        )
-        name = waveform.relative_to(record.parent).as_posix()
-        self._write_record(record, batch, capture, {"role": "capture", "sent": name})
+    def _store(self, path: Path, batch: Batch, capture: Capture, own: dict[str, Any]) -> None:
+        point = batch.point
+        labels = {
+            **own,
+            **batch.sent.extension(),
+            "point": point.index,
+            "values": point.values,
+            "batch": batch.index,
+            "slots": asdict(batch.capture_slots(capture.clock_ppm)),
+            "burst_bits": point.burst_bits,
+            "channel": point.channel.model_dump(mode="json", exclude_defaults=True),
+            "injection": point.injection.model_dump(),
+            "requested": point.conditions.model_dump(),
+        }
+        store_capture(path, capture, self.identity, str(point), labels)
 
     def _discard(self, batch: Batch, capture: Capture | None, reason: str) -> Discard:
         discard = Discard(reason, timestamp(time.time()))
         if capture is not None and len(capture.counts) and self.keep != "none":
             path = self.folder.discard_path(batch.point.index, batch.index)
-            self._write_record(path, batch, capture, {"role": "discarded", "reason": reason})
+            self._store(path, batch, capture, {"role": "discarded", "reason": reason})
             discard.record = path.relative_to(self.folder.path).as_posix()
         return discard
-
-    def _write_record(
-        self, path: Path, batch: Batch, capture: Capture, own: dict[str, Any]
-    ) -> None:
-        point, setup = batch.point, capture.tuning.setup
-        tuning = asdict(capture.tuning)
-        del tuning["setup"]["fir"]
-        write_sigmf(
-            path,
-            [capture.counts.astype("<i2", copy=False)],
-            "ci16_le",
-            sample_rate_hz=setup.sample_rate_hz,
-            carrier_hz=setup.carrier_hz,
-            captured_at=capture.captured_at,
-            description=f"Capture ({self.identity.source}) of {point}",
-            hardware=", ".join(f"{b.model} {b.serial}".strip() for b in self.identity.boards),
-            extension={
-                **own,
-                "source": self.identity.source,
-                "full_scale": capture.full_scale,
-                **batch.sent.extension(),
-                "point": point.index,
-                "values": point.values,
-                "batch": batch.index,
-                "slots": asdict(batch.capture_slots(capture.clock_ppm)),
-                "burst_bits": point.burst_bits,
-                "channel": point.channel.model_dump(mode="json", exclude_defaults=True),
-                "injection": point.injection.model_dump(),
-                "requested": point.conditions.model_dump(),
-                "readback": capture.conditions.model_dump(),
-                "tuning": tuning | {"tx_gain_db": capture.tx_gain_db},
-                "own_cfo_hz": capture.own_cfo_hz,
-                "temperature_c": capture.temperature_c,
-            },
-        )
 
 
 def _fault(batch: Batch, measured: Counted, simulated: Counted) -> str | None:
@@ -147,19 +153,29 @@ def _fault(batch: Batch, measured: Counted, simulated: Counted) -> str | None:
     return None
 
 
+def _weighted(values: dict[str, float | None], frames: int) -> dict[str, Ratio]:
+    return {name: Ratio.of(one * frames, frames) for name, one in values.items() if one is not None}
+
+
+def _snr_readbacks(asked: Conditions, reached: Conditions) -> dict[str, float | None]:
+    if asked.snr_db is None or reached.snr_db is None:
+        return {"readback_snr_db": reached.snr_db}
+    is_reached = abs(reached.snr_db - asked.snr_db) <= SNR_TOLERANCE_DB
+    return {"readback_snr_db": reached.snr_db, "snr_reached": is_reached}
+
+
 def _readbacks(batch: Batch, capture: Capture) -> dict[str, float | None]:
-    setup, asked_db = capture.tuning.setup, batch.point.conditions.snr_db
-    reached_db, streams = capture.conditions.snr_db, batch.point.framing.transmitters
+    setup, streams = capture.tuning.setup, batch.point.framing.transmitters
     values = capture.conditions.model_dump() | {
+        "clock_ppm": capture.clock_ppm,
         "carrier_hz": setup.carrier_hz,
         "sample_rate_hz": setup.sample_rate_hz,
         "bandwidth_hz": setup.bandwidth_hz,
         "tx_gain_db": capture.tx_gain_db,
         "rx_gain_db": capture.tuning.rx_gain_db,
     }
-    miss_db = None if asked_db is None or reached_db is None else abs(reached_db - asked_db)
     return {f"readback_{name}": value for name, value in values.items()} | {
-        "snr_reached": None if miss_db is None else miss_db <= SNR_TOLERANCE_DB,
+        **_snr_readbacks(batch.point.conditions, capture.conditions),
         "own_cfo_hz": capture.own_cfo_hz or None,
         "transmitters_emulated": len(capture.sent) < streams if streams > 1 else None,
         "clipped_fraction": capture.clipped_fraction,

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,9 @@ from hilbench.radio.injection import Injection
 from hilbench.radio.protocol import Setup
 from hilbench.radio.safety import BANDWIDTH_HZ
 from hilbench.schemes.protocol import Framing, Scheme
+from hilbench.units import amplitude
+
+_CREST_DB = 13.0  # an OFDM signal exceeds this once in 500 million samples
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,12 @@ class Point:
     def burst_bits(self) -> float:
         framing = self.framing
         return burst_bits(framing.bits, framing.error_burst_bits, self.channel.diversity)
+
+    @property
+    def peak(self) -> float:
+        """The largest magnitude to allow for, so that the gains seldom change between batches."""
+        fading_db = 8 / math.sqrt(self.channel.diversity)
+        return math.sqrt(self.framing.burst_power) * amplitude(_CREST_DB + fading_db)
 
     @property
     def setup(self) -> Setup:

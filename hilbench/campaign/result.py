@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hilbench.analysis import intervals, limits
-from hilbench.analysis.intervals import Ratio
+from hilbench.analysis.curves import LEVEL_ERROR_DB, difference
+from hilbench.analysis.intervals import Interval, Ratio
 from hilbench.analysis.limits import Judgement, Limit
 from hilbench.analysis.slots import Counted
 from hilbench.analysis.tally import Row, Tally, add_by_key, interval_columns
@@ -35,6 +36,7 @@ class Totals:
     batches: int = 0  # including those that were discarded
     elapsed_s: float = 0.0
     tallies: dict[str, Tally] = field(default_factory=dict)  # by source, the measured one first
+    ideal: Tally = field(default_factory=Tally)  # the same frames and noise, with no bench
     evm_gap: Ratio = field(default_factory=Ratio)  # over the frames that both found
     readbacks: dict[str, Ratio] = field(default_factory=dict)
     discards: list[Discard] = field(default_factory=list)
@@ -45,6 +47,7 @@ class Totals:
         self.elapsed_s += other.elapsed_s
         for source, tally in other.tallies.items():
             self.tallies[source] = self.tallies.get(source, Tally()) + tally
+        self.ideal += other.ideal
         self.evm_gap += other.evm_gap
         self.readbacks = add_by_key(self.readbacks, other.readbacks)
         self.discards += other.discards
@@ -112,7 +115,7 @@ def finish(
     for flag in readbacks.keys() & {"snr_reached", "transmitters_emulated"}:
         readbacks[flag] = readbacks[flag] == 1
     snr_db = readbacks.get("readback_snr_db", point.conditions.snr_db)
-    ideal = totals.tallies[SIMULATION]
+    ideal = totals.ideal
     shared: Row = {
         "bits_per_sample": framing.bits / framing.period,
         "ideal_ber": ideal.errors.value,
@@ -128,7 +131,7 @@ def finish(
         row |= dict.fromkeys(COLUMNS) | shared
         row |= tally_columns(tally, framing.bits, point.burst_bits, rate_hz)
         if source != SIMULATION:
-            row |= interval_columns("evm_gap_db", intervals.decibel_interval(totals.evm_gap))
+            row |= interval_columns("evm_gap_db", _gap(totals))
             row |= {
                 "cfo_method": point.injection.cfo,
                 "tx_iq_method": point.injection.tx_iq,
@@ -139,6 +142,12 @@ def finish(
     result.judgements = limits.judge(rules, result.rows[0])
     for row in result.rows:
         row["verdict"] = limits.worst(judgement.verdict for judgement in result.judgements)
+
+
+def _gap(totals: Totals) -> Interval:
+    """The prediction is made at a measured SNR, whose own error widens the interval."""
+    level = Interval(0.0, -LEVEL_ERROR_DB, LEVEL_ERROR_DB)
+    return difference(intervals.decibel_interval(totals.evm_gap), level)
 
 
 def _theory_ber(point: Point, snr_db: float) -> float | None:

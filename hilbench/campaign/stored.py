@@ -1,6 +1,6 @@
 """A run as its folder holds it, finished or not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,15 @@ from hilbench.analysis.limits import Verdict
 from hilbench.analysis.sent import read_sent
 from hilbench.analysis.tally import Row
 from hilbench.campaign.batch import Batch
+from hilbench.campaign.calibration import setup_key
 from hilbench.campaign.folder import MANIFEST, RunFolder
 from hilbench.campaign.plan import Plan, load_plan
+from hilbench.campaign.point import Point
+from hilbench.campaign.prediction import drive_at_desk
 from hilbench.campaign.result import SIMULATION, PointResult
 from hilbench.campaign.stopping import next_frames
+from hilbench.link.model import BenchModel, load_model
+from hilbench.radio.injection import Injection
 from hilbench.records import open_recording
 
 
@@ -88,14 +93,32 @@ class Run:
     def plan(self) -> Plan:
         return load_plan(self.folder.path / MANIFEST)
 
+    def model(self, index: int) -> BenchModel | None:
+        """Return the bench model that a point was predicted with."""
+        if not (self.folder.path / "models").is_dir():
+            return None
+        path = self.folder.model_path(setup_key(self.plan.points[index].setup))
+        return load_model(path) if path.exists() else None
+
+    def point_as_run(self, row: Row) -> Point:
+        point = self.plan.points[int(row["point"] or 0)]
+        methods = {
+            key: row.get(f"{name}_method") or "auto"
+            for key, name in (("cfo", "cfo"), ("tx_iq", "tx_iq"), ("rx_iq", "iq"))
+        }
+        return replace(point, injection=Injection.model_validate(methods))
+
     def analyse(self, index: int) -> Analysis | None:
         """Return the analyser's view of a point's first record. A simulation makes it again."""
         if not self.on_radio:
             point = self.plan.points[index]
             batch = Batch(point, 0, next_frames(self.plan.campaign.stop, point, 0))
-            samples = batch.through_link(
-                batch.through_channel(point.conditions.tx_imbalance), point.conditions
-            )
+            arrival = batch.through_channel(point.conditions.tx_imbalance)
+            if model := self.model(index):
+                drive, reached = drive_at_desk(point, model, point.conditions)
+                samples = batch.through_model(arrival, reached, model, drive)
+            else:
+                samples = batch.through_link(arrival, point.conditions)
             rates = point.radio.sample_rate_hz, point.radio.carrier_hz
             return analyser.analyse(samples, point.scheme, batch.sent.payload, *rates)
         path = self._record(index)

@@ -6,7 +6,20 @@ from typing import Annotated
 import typer
 
 from hilbench import __version__
-from hilbench.cli import design, generate, report, reproduce, run, terminal
+from hilbench.cli import (
+    convert,
+    design,
+    emulate,
+    generate,
+    info,
+    provision,
+    radio,
+    replay,
+    report,
+    reproduce,
+    run,
+    terminal,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -15,8 +28,24 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, generate.generate, report.report, reproduce.reproduce, design.design):
+for command in (
+    run.run,
+    replay.replay,
+    report.report,
+    generate.generate,
+    info.info,
+    convert.convert,
+    reproduce.reproduce,
+    design.design,
+    emulate.emulate,
+):
     app.command()(command)
+
+radio_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+radio_app.command("list")(radio.list_radios)
+for action in (radio.info, radio.check, radio.calibrate, radio.mute, provision.provision):
+    radio_app.command()(action)
+app.add_typer(radio_app, name="radio", help="List, check, calibrate, mute or provision radios.")
 
 
 def _show_version(wanted: bool) -> None:

@@ -7,6 +7,9 @@ from typer import Option
 
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Jobs = Annotated[int, Option(min=1, max=1024, metavar="N", help="Processes to work with.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
+]
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Folder for the results.")]
 Set = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="A scheme parameter; repeatable.")

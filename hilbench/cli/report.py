@@ -21,7 +21,13 @@ def report(
 ) -> None:
     """Write a run's report again, or overlay several runs and flag what changed."""
     from hilbench.campaign.stored import load_run
-    from hilbench.report.build import REPORT, write_comparison, write_run_report
+    from hilbench.replay.store import REPLAY, load_replay
+    from hilbench.report.build import (
+        REPORT,
+        write_comparison,
+        write_replay_report,
+        write_run_report,
+    )
     from hilbench.report.overlay_page import compare
     from hilbench.report.page import Output
 
@@ -32,6 +38,10 @@ def report(
         raise InputError(f"--target-ber {target_ber:g} cannot be used. Give one such as 1e-3.")
     if out and out.is_dir():
         raise InputError(f"--out {out} is a folder. Name an HTML file.")
+    if len(runs) == 1 and (runs[0] / REPLAY).is_file():
+        output = Output(out or runs[0] / REPORT, figures, figure_format)
+        terminal.say(f"Report: {write_replay_report(load_replay(runs[0]), runs[0], output)}")
+        return
     first, *others = map(load_run, runs)
     default = others[-1].folder.path / "comparison.html" if others else first.folder.path / REPORT
     output = Output(out or default, figures, figure_format)

@@ -13,7 +13,7 @@ from typer import Argument, Option
 from hilbench import labels
 from hilbench.cli import options, terminal
 from hilbench.cli.terminal import note, say
-from hilbench.errors import HilbenchError
+from hilbench.errors import HilbenchError, InputError
 from hilbench.files import free_bytes
 from hilbench.units import duration, with_prefix
 
@@ -38,17 +38,27 @@ def run(
         bool, Option("--dry-run", help="Show the points, time and disk space.")
     ] = False,
     jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="A saved calibration; also with --bench none.")
+    ] = None,
 ) -> int:
     """Run campaigns, one after another, and report. An unfinished --out is resumed."""
-    from hilbench.campaign.feasibility import fit_to_bench
+    from hilbench.campaign.feasibility import fit_plan
     from hilbench.campaign.plan import load_plan
+    from hilbench.link.model import load_model
     from hilbench.radio.bench import load_bench
 
     # A mistake in the last of a queue must show now, not in the middle of the night.
     plans, chosen = [load_plan(campaign) for campaign in campaigns], load_bench(bench)
-    if chosen:
-        for plan in plans:
-            fit_to_bench(plan, chosen)
+    model = model or (Path(chosen.model) if chosen and chosen.model else None)
+    saved = load_model(model) if model else None
+    for plan in plans:
+        fit_plan(plan, chosen, saved)
+    if scheduler and chosen:
+        raise InputError(
+            "--scheduler shares out simulations, and a radio is in one place. Add --bench none."
+        )
     if dry_run:
         for plan in plans:
             _show_plan(plan, chosen)
@@ -57,9 +67,13 @@ def run(
         terminal.hide_library_messages()
     status = 0
     for campaign, plan, folder in zip(campaigns, plans, _folders(plans, out), strict=True):
-        resume = shlex.join(["hilbench", "run", campaign, "--bench", bench, "--out", str(folder)])
+        words = ["hilbench", "run", campaign, "--bench", bench, "--out", str(folder)]
+        resume = shlex.join(words + ["--model", str(model)] * bool(model))
         try:
-            status = max(status, _run_one(plan, chosen, folder, jobs, resume))
+            status = max(
+                status,
+                _run_one(plan, chosen, folder, resume, model=saved, jobs=jobs, cluster=scheduler),
+            )
         except HilbenchError as error:
             if terminal.debug:
                 raise
@@ -82,7 +96,7 @@ def _folders(plans: "list[Plan]", out: Path | None) -> list[Path]:
     return folders
 
 
-def _run_one(plan: "Plan", bench: "Bench | None", folder: Path, jobs: int, resume: str) -> int:
+def _run_one(plan: "Plan", bench: "Bench | None", folder: Path, resume: str, **how: Any) -> int:
     from hilbench.campaign.runner import run_plan
 
     _warn_of_space(plan, bench, folder)
@@ -98,10 +112,10 @@ def _run_one(plan: "Plan", bench: "Bench | None", folder: Path, jobs: int, resum
             plan,
             bench,
             folder,
-            jobs=jobs,
             command=command,
             progress=progress,
             if_cut_short=report_so_far,
+            **how,
         )
     finished, summary = _report(folder)
     _show_results(finished, summary)
@@ -171,6 +185,12 @@ def _show_results(stored: "Run", summary: dict[str, Any]) -> None:
         say(
             f"EVM gap to simulation: median {gap['median']:+.2f} dB, "
             f"largest {gap['largest']:+.2f} dB"
+        )
+    if summary["budget"] and (costs := summary["budget"]["costs_db"]):
+        cause, distance_db = next(iter(costs)), summary["budget"]["distance_from_ideal_db"]
+        say(
+            f"Up to {distance_db:.2f} dB from the ideal link; largest cause: "
+            f"{labels.name_and_unit(cause)[0]}"
         )
     reasons = {
         j.limit: j for r in stored.results.values() for j in r.judgements if j.verdict != "pass"

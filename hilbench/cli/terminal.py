@@ -5,7 +5,7 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, ParamSpec
 
@@ -13,7 +13,7 @@ import typer
 
 from hilbench import signals
 from hilbench.errors import HilbenchError, InputError, InputWarning
-from hilbench.labels import printable
+from hilbench.labels import name_and_unit, printable
 
 P = ParamSpec("P")
 debug = False
@@ -42,6 +42,16 @@ def say_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 def say_facts(facts: dict[str, str]) -> None:
     width = max(map(len, facts), default=0)
     say("\n".join(f"{name:<{width}}  {text}" for name, text in facts.items()))
+
+
+def say_budget(budget: Mapping[str, Any]) -> None:
+    say("Error budget, in dB against the signal:")
+    for key, level in budget.items():
+        if key.endswith("_dbc") and level is not None:
+            mark = "<" if key in budget["bounds"] else " "
+            say(f"  {name_and_unit(key)[0]:<14}{mark}{level:6.1f}")
+    for text in budget["notes"]:
+        say(text)
 
 
 @contextmanager

@@ -1,19 +1,24 @@
 """The virtual radios' signal path, from the DAC's words to the ADC's."""
 
+import cmath
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from hilbench.arrays import Complexes, Reals
 from hilbench.emulator.flaws import Flaws
 from hilbench.imbalance import IqMatrix
-from hilbench.link.impairments import gaussian_noise, interpolate
+from hilbench.link import impairments
+from hilbench.link.impairments import Samples
+from hilbench.radio.probes import to_complex
 from hilbench.radio.protocol import RX_FULL_SCALE, Counts
 from hilbench.units import amplitude, from_db
 
 TX_FULL_SCALE_DBM, RX_FULL_SCALE_DBM = 6.0, 2.0  # both at a gain of 0 dB
 NOMINAL_POWER = 10 ** (-15 / 10)
+_FILTER_TAPS = 48
 _ADC_NOISE = 0.7 / RX_FULL_SCALE**2
 
 
@@ -54,7 +59,14 @@ def apply_matrix(counts: Counts, path: Path) -> Counts:
         p0, p1 = -p0, -p1
     if path.matrix == IqMatrix():
         return counts
-    return np.asarray(np.floor(counts @ np.array([[s0, p1], [p0, s1]])), np.int64).astype(np.int16)
+    product = np.floor(counts.astype(np.float32) @ np.array([[s0, p1], [p0, s1]], np.float32))
+    return np.asarray(product, np.int32).astype(np.int16)
+
+
+@lru_cache(maxsize=16)
+def _fir_table(taps: tuple[int, ...]) -> Reals:
+    table = np.abs(np.fft.rfft(taps, 8192))
+    return np.asarray(table / max(table[0], 1))
 
 
 def _response(path: Path, frequencies_hz: Reals, corner: float) -> Complexes:
@@ -65,47 +77,43 @@ def _response(path: Path, frequencies_hz: Reals, corner: float) -> Complexes:
     if path.fir is None:  # the fixed half-band filters alone
         return np.asarray(gain / (1 + (position / 0.55) ** 12))
     factor, taps = path.fir
-    table = np.abs(np.fft.rfft(taps, 8192))
-    magnitude = np.interp(
-        position / factor, np.fft.rfftfreq(8192), table / max(table[0], 1), right=0
-    )
-    return np.asarray(gain * magnitude)
+    table = np.interp(position / factor, np.fft.rfftfreq(8192), _fir_table(taps), right=0)
+    return np.asarray(gain * table)
+
+
+def _filter_taps(path: Path, receiver: Path, cfo_hz: float) -> Complexes:
+    """Return all the filters and the delay as one, with the aliases that sampling folds in."""
+    bins = np.fft.fftfreq(_FILTER_TAPS) + np.array([[-1], [0], [1]])
+    response = _response(path, bins * path.sample_rate_hz, 1.6)
+    response *= _response(receiver, bins * path.sample_rate_hz + cfo_hz, 1.4)
+    response *= np.exp(-2j * np.pi * bins * (_FILTER_TAPS // 2 + path.flaws.delay_samples % 1))
+    return np.fft.ifft(response.sum(axis=0))
 
 
 def _term(level_dbc: float, flaws: Flaws, turns: int) -> complex:
-    return complex(amplitude(level_dbc) * np.exp(1j * turns * flaws.angle_rad))
+    return cmath.rect(amplitude(level_dbc), turns * flaws.angle_rad)
 
 
-def _coloured_noise(count: int, corner: float, rng: np.random.Generator) -> Reals:
-    """Return noise of unit power that is flat to a corner and then falls, as a PLL's does."""
-    size = fft.next_fast_len(max(count, min(int(4 / corner), 2**20)), real=True)
-    shape = 1 / np.hypot(1, np.fft.rfftfreq(size) / corner)
-    white = fft.rfft(rng.standard_normal(size))
-    return np.asarray(fft.irfft(white * shape, size)[:count] / np.sqrt(np.mean(shape**2)))
-
-
-def _transmitted(emission: Emission, receiver: Path, cfo_hz: float) -> Complexes:
+def _transmitted(emission: Emission, receiver: Path, cfo_hz: float, gain: complex) -> Samples:
     """Return one cycle as it leaves the receiver's filters, the CFO's rotation aside."""
     path, flaws = emission.path, emission.path.flaws
-    words = apply_matrix(emission.cycle, path) >> 4
-    iq = (words.astype(np.float64) / RX_FULL_SCALE).view(np.complex128)[:, 0]
-    iq = iq + _term(flaws.tx_image_dbc, flaws, 1) * iq.conj()
+    iq = to_complex(apply_matrix(emission.cycle, path) >> 4)
     # For Gaussian samples of power P, the cubic's distortion is 2*(cubic*P)**2 of the signal.
-    cubic = amplitude(flaws.compression_dbc) / (np.sqrt(2) * NOMINAL_POWER)
-    iq = iq / (1 + cubic * (iq.real**2 + iq.imag**2 - 2 * NOMINAL_POWER).clip(min=-0.5 / cubic))
-    iq += _term(flaws.lo_leakage_dbc, flaws, 2) * np.sqrt(NOMINAL_POWER)
-    frequencies = fft.fftfreq(iq.size)
-    response = _response(path, frequencies * path.sample_rate_hz, 1.6)
-    response *= _response(receiver, frequencies * path.sample_rate_hz + cfo_hz, 1.4)
-    response *= np.exp(-2j * np.pi * frequencies * flaws.delay_samples)
-    return np.asarray(fft.ifft(fft.fft(iq) * response))
+    cubic = -amplitude(flaws.compression_dbc) / (math.sqrt(2) * NOMINAL_POWER)
+    linear = 1 + 2 * cubic * NOMINAL_POWER  # what the cubic leaves of the signal
+    leakage = _term(flaws.lo_leakage_dbc, flaws, 2) * math.sqrt(NOMINAL_POWER)
+    impairments.distort(
+        iq, 1, _term(flaws.tx_image_dbc, flaws, 1), cubic * linear, leakage * linear
+    )
+    taps = _filter_taps(path, receiver, cfo_hz) * gain / linear
+    return impairments.multipath(iq[None], taps[None])
 
 
-def _arriving(scene: Scene, count: int, start: int, rng: np.random.Generator) -> Complexes:
+def _arriving(scene: Scene, count: int, start: int, rng: np.random.Generator) -> Samples:
     """Return the sum of the emissions after the receiver's mixer, with 1 for the ADC's limit."""
     receiver = scene.receiver
-    total = np.zeros(count, dtype=np.complex128)
-    mixers: dict[tuple[float, float], Complexes] = {}  # a radio's two channels share its LO
+    total = np.zeros(count, dtype=np.complex64)
+    seed = rng.integers(2**62)
     for emission in scene.emissions:
         path, flaws = emission.path, emission.path.flaws
         gain_db = path.gain_db + TX_FULL_SCALE_DBM + receiver.gain_db - RX_FULL_SCALE_DBM
@@ -113,29 +121,31 @@ def _arriving(scene: Scene, count: int, start: int, rng: np.random.Generator) ->
         cfo_hz = (path.lo_hz - receiver.lo_hz) * (-1 if flaws.reversed_cfo else 1)
         if abs(gain) < 1e-6 or abs(cfo_hz) > receiver.sample_rate_hz + path.sample_rate_hz:
             continue
-        cycle = _transmitted(emission, receiver, cfo_hz)
+        cycle = _transmitted(emission, receiver, cfo_hz, gain)
         step = path.sample_rate_hz / receiver.sample_rate_hz
-        if step == 1:
-            iq = np.resize(np.roll(cycle, -start % cycle.size), count)
-        else:
-            iq = interpolate(cycle, start % cycle.size, step, count)
-        if (cfo_hz, step) not in mixers:
-            mixers[cfo_hz, step] = _mixer(flaws, cfo_hz, receiver.sample_rate_hz, count, rng)
-        total += gain * iq * mixers[cfo_hz, step]
+        iq = impairments.interpolate(cycle, start % cycle.size, step, count)
+        # One seed for all: a radio's two channels share its LO, and so its phase.
+        _mix(iq, flaws, cfo_hz, receiver.sample_rate_hz, np.random.default_rng(seed))
+        total += iq
     return total
 
 
-def _mixer(
-    flaws: Flaws, cfo_hz: float, rate_hz: float, count: int, rng: np.random.Generator
-) -> Complexes:
-    phase = 2 * np.pi * (rng.random() + cfo_hz / rate_hz * np.arange(count))
-    noise = _coloured_noise(count, flaws.phase_noise_corner_hz / rate_hz, rng)
-    turn = np.exp(1j * (phase + amplitude(flaws.phase_noise_dbc) * noise))
-    # Both LOs are square waves, and their third harmonics mix too.
-    mixer = turn + _term(flaws.lo_harmonic_dbc, flaws, 3) * (turn * turn * turn).conj()
+def _mix(
+    iq: Samples, flaws: Flaws, cfo_hz: float, rate_hz: float, rng: np.random.Generator
+) -> None:
+    # A PLL's noise is flat up to a corner, and then falls.
+    edges = np.geomspace(1e-6, 0.5, 60)
+    powers = np.diff(np.arctan(edges * rate_hz / flaws.phase_noise_corner_hz))
+    powers *= from_db(flaws.phase_noise_dbc) / (2 * np.pi) ** 2 / powers.sum()
+    impairments.rotate(
+        iq,
+        cfo_hz / rate_hz,
+        phase=rng.random(),
+        wander=impairments.shaped_noise(edges, powers, iq.size, rng),
+        harmonic=_term(flaws.lo_harmonic_dbc, flaws, 3),  # both LOs are square waves
+    )
     if flaws.amplitude_noise_dbc > -100:
-        mixer *= 1 + amplitude(flaws.amplitude_noise_dbc) * rng.standard_normal(count)
-    return np.asarray(mixer)
+        iq *= 1 + amplitude(flaws.amplitude_noise_dbc) * impairments.real_noise(iq.size, rng)
 
 
 def sample(scene: Scene, count: int, rng: np.random.Generator) -> Counts:
@@ -150,12 +160,18 @@ def sample(scene: Scene, count: int, rng: np.random.Generator) -> Counts:
     iq = _arriving(scene, count, start, rng)
     noise_figure_db = flaws.noise_figure_db + 0.45 * max(65 - receiver.gain_db, 0)
     density_db = -174 + noise_figure_db + receiver.gain_db - RX_FULL_SCALE_DBM
-    iq += gaussian_noise(count, from_db(density_db) * receiver.sample_rate_hz + _ADC_NOISE, rng)
+    impairments.add_noise(iq, from_db(density_db) * receiver.sample_rate_hz + _ADC_NOISE, rng)
     if flaws.iq_skew_samples:
-        iq.imag = interpolate(iq, -flaws.iq_skew_samples, 1, count).imag
-    iq += _term(flaws.rx_image_dbc, flaws, 4) * iq.conj()
-    if scene.quadrature_tracking:  # blind: it removes any image that it can see, wanted or not
-        iq -= np.mean((iq - iq.mean()) ** 2) / (2 * np.var(iq) + 1e-30) * iq.conj()
-    iq += _term(flaws.dc_dbfs, flaws, 5)
-    steps = np.rint(iq.view(np.float64).reshape(-1, 2) * RX_FULL_SCALE)
-    return apply_matrix(steps.clip(-RX_FULL_SCALE, RX_FULL_SCALE - 1).astype(np.int16), receiver)
+        iq.imag = impairments.interpolate(iq, -flaws.iq_skew_samples, 1, count).imag
+    impairments.distort(iq, image=_term(flaws.rx_image_dbc, flaws, 4))
+    # The tracking is blind: it removes any image that it can see, wanted or not.
+    tracked = (
+        np.mean((iq - iq.mean()) ** 2) / (2 * np.var(iq) + 1e-30)
+        if scene.quadrature_tracking
+        else 0
+    )
+    impairments.distort(iq, image=-complex(tracked), offset=_term(flaws.dc_dbfs, flaws, 5))
+    impairments.quantise(iq, 12)
+    return apply_matrix(
+        (iq.view(np.float32) * RX_FULL_SCALE).astype(np.int16).reshape(-1, 2), receiver
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hilbench.arrays import Complexes, Reals
-from hilbench.link.impairments import gaussian_noise
+from hilbench.link.reference import gaussian_noise
 from hilbench.settings import Hertz, Settings
 
 MAX_TAPS = 512
@@ -34,7 +34,7 @@ class Channel(Settings):
     lo_leakage_dbc: float | None = Field(default=None, le=20)
 
     dc_dbc: float | None = Field(default=None, le=40)
-    adc_bits: int | None = Field(default=None, ge=2, le=24)
+    adc_bits: int | None = Field(default=None, ge=2, le=22)
 
     @model_validator(mode="after")
     def _check_taps(self) -> Self:

@@ -1,74 +1,142 @@
-"""Each impairment as a plain float64 function. Frequencies are in cycles a sample."""
+"""The compiled impairments. ``hilbench.link.reference`` says plainly what each computes.
+
+Those that return nothing work in place, on an array from ``working_copy``.
+"""
+
+import math
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from hilbench._ext import filters, impair, noise
 from hilbench.arrays import Complexes, Reals
 from hilbench.imbalance import Imbalance
+from hilbench.link.reference import INTERPOLATOR_TAPS, interpolation_weight
 
-INTERPOLATOR_TAPS = 40  # errors stay under -80 dB up to 0.43 of the sample rate
-_KAISER_BETA = 8.6
-
-
-def rotate(iq: Complexes, cfo: float, drift: float = 0.0, phase: float = 0.0) -> Complexes:
-    """Return ``iq`` turned by a frequency of ``cfo + drift*n``, from ``phase`` cycles."""
-    n = np.arange(iq.shape[-1], dtype=np.float64)
-    return np.asarray(iq * np.exp(2j * np.pi * (phase + n * (cfo + drift / 2 * n))))
+Samples = NDArray[np.complex64]
+_PHASES = 256
 
 
-def unbalance(iq: Complexes, imbalance: Imbalance) -> Complexes:
-    """Return ``mu*iq + nu*conj(iq)``."""
-    mu, nu = imbalance.coefficients()
-    return np.asarray(mu * iq + nu * iq.conj())
+def working_copy(iq: ArrayLike) -> Samples:
+    return np.array(iq, dtype=np.complex64, order="C")
 
 
-def compress(iq: Complexes, saturation: float, smoothness: float) -> Complexes:
-    """Return the output of Rapp's amplifier, whose amplitude tends to ``saturation``."""
-    drive = np.abs(iq) / saturation
-    return np.asarray(iq / (1 + drive ** (2 * smoothness)) ** (0.5 / smoothness))
+def _pairs(iq: Samples) -> Reals:
+    if iq.dtype != np.complex64 or not iq.flags.c_contiguous:
+        raise ValueError("an impairment that works in place needs contiguous complex64 samples")
+    return iq.reshape(-1).view(np.float32).reshape(-1, 2)
 
 
-def gaussian_noise(count: int, power: float, rng: np.random.Generator) -> Complexes:
-    """Return circular white noise."""
-    return np.asarray(rng.standard_normal(2 * count).view(np.complex128) * np.sqrt(power / 2))
+def _as_pairs(iq: ArrayLike) -> Reals:
+    return np.ascontiguousarray(iq, np.complex64)[..., None].view(np.float32)
 
 
-def phase_walk(count: int, linewidth: float, rng: np.random.Generator) -> Reals:
-    """Return a free oscillator's phase in radians; ``linewidth`` is its full width at -3 dB."""
-    return np.cumsum(rng.normal(0, np.sqrt(2 * np.pi * linewidth), count))
+def distort(
+    iq: Samples, gain: complex = 1, image: complex = 0, cubic: complex = 0, offset: complex = 0
+) -> None:
+    """Make x into ``y = gain*x + image*conj(x)``, and that into ``y + cubic*y*|y|^2 + offset``."""
+    if (gain, image, cubic, offset) != (1, 0, 0, 0):
+        impair.distort(_pairs(iq), gain, image, cubic, offset)
 
 
-def quantise(iq: Complexes, bits: int) -> Complexes:
-    """Return what a converter gives whose I and Q range from -1 to just under 1."""
-    steps = 2.0 ** (bits - 1)
-    parts = np.ascontiguousarray(iq, dtype=np.complex128).view(np.float64)
-    return np.asarray((np.clip(np.rint(parts * steps), -steps, steps - 1) / steps).view(complex))
+def unbalance(iq: Samples, imbalance: Imbalance, offset: complex = 0) -> None:
+    distort(iq, *imbalance.coefficients(), offset=offset)
 
 
-def interpolation_weight(distance: Reals) -> Reals:
-    """Return the weight of a sample at this distance: a sinc under a Kaiser window."""
-    inside = np.maximum(1 - (2 * distance / INTERPOLATOR_TAPS) ** 2, 0)
-    window = np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA)
-    return np.asarray(np.sinc(distance) * window * (inside > 0))
+def compress(iq: Samples, saturation: float, smoothness: float) -> None:
+    impair.compress(_pairs(iq), saturation, smoothness)
 
 
-def interpolate(cycle: Complexes, first: float, step: float, count: int) -> Complexes:
+def rotate(
+    iq: Samples,
+    cfo: float,
+    *,
+    drift: float = 0.0,
+    phase: float = 0.0,
+    wander: Reals | None = None,
+    harmonic: complex = 0,
+) -> None:
+    """Turn each row by ``r + harmonic/r**3``. ``wander`` adds to the phase of r, in cycles."""
+    if wander is not None and wander.dtype != np.float32:
+        wander = (wander - np.rint(wander)).astype(np.float32)
+    for row in np.atleast_2d(iq):
+        impair.rotate(_pairs(row), cfo, drift, phase, wander, harmonic)
+
+
+def add_noise(iq: Samples, power: float, rng: np.random.Generator) -> None:
+    noise.add_noise(_pairs(iq), power, rng.integers(2**32, size=noise.STATE_WORDS, dtype=np.uint32))
+
+
+def real_noise(count: int, rng: np.random.Generator) -> Reals:
+    """Return white Gaussian values of unit power."""
+    values = np.zeros(count // 2 + 1, dtype=np.complex64)
+    add_noise(values, 2.0, rng)
+    return values.view(np.float32)[:count]
+
+
+def shaped_noise(edges: Reals, powers: Reals, count: int, rng: np.random.Generator) -> Reals:
+    """Return real Gaussian noise with these powers between these frequencies, from 0 to 0.5."""
+    from scipy import fft
+
+    size = fft.next_fast_len(count + count % 2, real=True)
+    bins = np.diff(np.rint(edges * size).astype(int).clip(1, size // 2 + 1), prepend=0)
+    # Power at frequencies too low for so short a record is left out: it would be a constant.
+    densities = np.concatenate([[0], powers / np.maximum(bins[1:], 1) / 2])
+    spectrum = np.zeros(size // 2 + 1, dtype=np.complex64)
+    add_noise(spectrum, 1.0, rng)
+    spectrum[: bins.sum()] *= np.repeat(np.sqrt(densities).astype(np.float32), bins)
+    spectrum[bins.sum() :] = 0
+    return np.asarray(fft.irfft(spectrum, size, norm="forward")[:count])
+
+
+def quantise(iq: Samples, bits: int) -> None:
+    impair.quantise(_pairs(iq), bits)
+
+
+def multipath(frames: Complexes, taps: Complexes) -> Samples:
+    out = np.empty(frames.size, dtype=np.complex64)
+    filters.multipath(_as_pairs(frames), _as_pairs(taps), _pairs(out))
+    return out
+
+
+def window_samples(step: float) -> int:
+    """Return how many samples the interpolator weighs. To lower a rate it must filter too."""
+    return INTERPOLATOR_TAPS if step < 1.01 else 4 * math.ceil(INTERPOLATOR_TAPS * step / 4)
+
+
+@lru_cache(maxsize=4)
+def _weights(taps: int, stretch: float) -> Reals:
+    distances = np.linspace(0, 1, _PHASES + 1)[:, None] - np.arange(1 - taps // 2, 1 + taps // 2)
+    weights = interpolation_weight(distances / stretch) / stretch
+    return np.repeat(weights.astype(np.float32), 2, axis=1)
+
+
+def interpolate_within(source: Complexes, first: float, step: float, count: int) -> Samples:
+    """Return the signal at the times ``first + step*n``, which must keep clear of its ends."""
+    taps, out = window_samples(step), np.empty(count, dtype=np.complex64)
+    weights = _weights(taps, step if taps > INTERPOLATOR_TAPS else 1.0)
+    filters.interpolate(_as_pairs(source), first + 1 - taps // 2, step, weights, _pairs(out))
+    return out
+
+
+def repeat(cycle: Complexes, first: int, count: int) -> Samples:
+    """Return ``count`` samples of a repeating signal, from sample ``first``."""
+    out, done = np.empty(count, dtype=np.complex64), 0
+    while done < min(count, cycle.size):
+        part = cycle[(first + done) % cycle.size :][: min(count, cycle.size) - done]
+        out[done : done + part.size] = part
+        done += part.size
+    while done < count:
+        out[done : 2 * done] = out[: min(done, count - done)]
+        done *= 2
+    return out
+
+
+def interpolate(cycle: Complexes, first: float, step: float, count: int) -> Samples:
     """Return a repeating signal at the times ``first + step*n``: a delay and a clock offset."""
-    times = first + step * np.arange(count)
-    whole = np.floor(times).astype(np.int64)
-    grid = np.linspace(0, 1, 1025)
-    result = np.zeros(count, dtype=np.complex128)
-    for offset in range(1 - INTERPOLATOR_TAPS // 2, 1 + INTERPOLATOR_TAPS // 2):
-        weights = np.interp(times - whole, grid, interpolation_weight(grid - offset))
-        result += weights * cycle[(whole + offset) % cycle.size]
-    return result
-
-
-def multipath(frames: Complexes, taps: Complexes) -> Complexes:
-    """Pass each frame through its own taps; the echoes of the last wrap round to the first.
-
-    ``frames`` has the shape (frames, samples) and ``taps`` (frames, taps).
-    """
-    result = np.zeros(frames.size, dtype=np.complex128)
-    for delay in range(taps.shape[1]):
-        result += np.roll(frames * taps[:, delay, None], delay)
-    return result
+    if step == 1 and first == int(first):
+        return repeat(cycle, int(first), count)
+    margin = window_samples(step) // 2 + 2
+    source = repeat(cycle, math.floor(first) - margin, math.ceil(step * count) + 2 * margin + 1)
+    return interpolate_within(source, first % 1 + margin, step, count)

@@ -8,10 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from hilbench.files import storing, write_json
-from hilbench.radio.protocol import BoardInfo
 
 
-def claim_path(board: BoardInfo) -> Path:
+def claim_path(serial: str, uri: str) -> Path:
     """Return the lock file. It goes by the serial number, since one radio has many addresses."""
     default = Path(tempfile.gettempdir() if os.name == "nt" else "/tmp") / "hilbench-radios"
     folder = Path(os.environ.get("HILBENCH_LOCK_DIR") or default)
@@ -20,7 +19,7 @@ def claim_path(board: BoardInfo) -> Path:
             folder.mkdir(parents=True, exist_ok=True)
         with suppress(OSError):
             folder.chmod(0o777)  # every user of a lab's computer must meet the same locks
-    name = board.serial if board.serial.strip("0") else board.uri.removesuffix(":30431")
+    name = serial.lower() if serial.strip("0") else uri.removesuffix(":30431")
     return folder / (re.sub(r"[^\w-]", "_", name)[:100] + ".lock")
 
 

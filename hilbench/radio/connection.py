@@ -21,7 +21,7 @@ class Connection:
         self.unit, self._timing, self._connector = unit, timing, connector
         self.found: dict[str, str] = {}  # the settings to leave it with
         self._chip: Chip | None = None
-        self._serial = unit.serial
+        self.serial = unit.serial
         self._lock: Path | None = None
         self._claim = ExitStack()
         self._needs_muting = False
@@ -37,13 +37,13 @@ class Connection:
         self._disconnect()
         with explained(self.unit.uri, "connect"):
             self._chip = chip = Chip(*self._connector(self.unit))
-        if self._serial and chip.info.serial.lower() != self._serial.strip().lower():
+        if self.serial and chip.info.serial.lower() != self.serial.strip().lower():
             self._disconnect()
             raise RadioError(
                 f"{chip.uri} has the serial number {chip.info.serial or 'none'}, not "
-                f"{self._serial}. Plug in the right radio, or mend the bench file."
+                f"{self.serial}. Plug in the right radio, or mend the bench file."
             )
-        self._serial = chip.info.serial
+        self.serial = chip.info.serial
         if max(*self.unit.tx_channels, self.unit.rx_channel) not in chip.channels:
             raise InputError(
                 f"The bench uses a second channel, and {chip.uri} has one. "
@@ -55,7 +55,7 @@ class Connection:
         """Connect, lock and mute. ``force`` does without the lock, to mute a radio in use."""
         chip = self.identify()
         if not self.unit.is_virtual and not force:
-            lock = claim.claim_path(chip.info)
+            lock = claim.claim_path(chip.info.serial, chip.uri)
             self._claim.enter_context(locks.holding(lock, f"The radio at {chip.uri}"))
             self._lock = lock
         self._needs_muting = True

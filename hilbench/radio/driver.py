@@ -198,9 +198,10 @@ class Ad9361Radio:
             except LinkError:
                 if not connection.unit.console:
                     raise
-                from hilbench.radio.console import reboot_hung_radio
+                from hilbench.radio.console import open_console
 
-                reboot_hung_radio(connection.unit.console, connection.unit.serial)
+                with open_console(connection.unit.console, None, connection.serial) as console:
+                    console.reboot()
                 connection.reconnect(_REBOOT_S)
 
     def close(self) -> None:

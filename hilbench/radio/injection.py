@@ -14,7 +14,7 @@ from hilbench.arrays import Complexes
 from hilbench.conditions import Conditions
 from hilbench.errors import InputError
 from hilbench.imbalance import Imbalance, IqMatrix
-from hilbench.link.impairments import rotate
+from hilbench.link.impairments import rotate, working_copy
 from hilbench.radio.bench import Bench
 from hilbench.radio.protocol import Counts, Setup, Tuning
 from hilbench.settings import Settings
@@ -47,7 +47,7 @@ class Injection(Settings):
                 'injection.cfo = "xo" moves both LOs of one radio alike, so it gives no CFO. '
                 'Use "lo", or two radios.'
             )
-        matrix_is_late = has_channel or cfo == "nco"
+        matrix_is_late = has_channel or (cfo == "nco" and conditions.cfo_hz != 0)
         if self.tx_iq == "fpga" and matrix_is_late and conditions.tx_imbalance != Imbalance():
             raise InputError(
                 'injection.tx_iq = "fpga" would act after the NCO or channel in the waveform, '
@@ -106,7 +106,9 @@ class Nco:
         return min(options, key=lambda option: round(abs(option.cfo_hz - cfo_hz), 6))
 
     def apply(self, cycle: Complexes, sample_rate_hz: float) -> Complexes:
-        return rotate(np.tile(cycle, self.repeats), self.cfo_hz / sample_rate_hz)
+        cycles = working_copy(np.tile(cycle, self.repeats))
+        rotate(cycles, self.cfo_hz / sample_rate_hz)
+        return cycles
 
 
 def matrix_array(matrix: IqMatrix) -> np.ndarray:

@@ -1,11 +1,14 @@
 """Test signals, and what the bench measures with them."""
 
+import math
 from functools import cache
 
 import numpy as np
 
 from hilbench.arrays import Complexes, Reals
+from hilbench.link.impairments import Samples
 from hilbench.radio.protocol import RX_FULL_SCALE, TX_FULL_SCALE, Counts
+from hilbench.units import amplitude
 
 BAND_EDGE = 0.41  # of the sample rate, on each side: what the chip's filters pass flat
 PROBE_SAMPLES = 4096
@@ -14,7 +17,12 @@ PROBE_DENSITY = PROBE_POWER / (2 * BAND_EDGE)
 TONE = 1 / 8  # cycles a sample
 
 _SEGMENT = 256
-_ROUNDING_DENSITY = 1 / 6 / RX_FULL_SCALE**2
+ROUNDING_DENSITY = 1 / 6 / RX_FULL_SCALE**2
+
+
+def dac_scale(peak: float) -> float:
+    """Return the gain, in whole decibels and at most 1, that keeps a peak in the DAC's range."""
+    return min(amplitude(math.floor(20 * math.log10(0.99 / peak))), 1.0)
 
 
 def to_counts(cycle: Complexes, scale: float = 1.0) -> Counts:
@@ -25,7 +33,7 @@ def to_counts(cycle: Complexes, scale: float = 1.0) -> Counts:
     return np.asarray(16 * np.clip(steps, -2048, 2047), dtype=np.int16)
 
 
-def to_complex(counts: Counts, full_scale: float = RX_FULL_SCALE) -> Complexes:
+def to_complex(counts: Counts, full_scale: float = RX_FULL_SCALE) -> Samples:
     return (counts.astype(np.float32) / np.float32(full_scale)).view(np.complex64)[..., 0]
 
 
@@ -58,7 +66,7 @@ def band_density(counts: Counts) -> float:
     """Return the mean density inside the band, clear of its edges and of DC."""
     offsets = np.abs(np.fft.fftfreq(_SEGMENT))
     inside = (offsets > 0.01) & (offsets < BAND_EDGE - 0.01)
-    return max(float(spectrum(to_complex(counts))[inside].mean()), _ROUNDING_DENSITY)
+    return max(float(spectrum(to_complex(counts))[inside].mean()), ROUNDING_DENSITY)
 
 
 def clipped_fraction(pairs: Reals | Counts) -> float:

@@ -85,6 +85,7 @@ class Rig:
         self._levellers: dict[Setup, tuple[float, Leveller]] = {}
         self._own_cfo: dict[Setup, tuple[float, float]] = {}
         self._recent: deque[bytes] = deque(maxlen=16)
+        self._backoff_db = 0.0
 
     def persist(self, action: Callable[[], T], log: FaultLog) -> T:
         """Repeat an action after a fault, as often as the bench allows."""
@@ -104,29 +105,31 @@ class Rig:
 
     def capture(self, request: Request, log: FaultLog) -> Capture:
         """Return a capture that is whole, fresh and neither silent nor clipped."""
-        backoff_db = 0.0
+        return self.persist(partial(self.capture_once, request), log)
 
-        def attempt() -> Capture:
-            nonlocal backoff_db
-            capture = self._take(request, backoff_db)
-            # With both gains given, clipping is what the user is measuring.
-            can_back_off = None in (request.tx_gain_db, request.rx_gain_db) and capture.levels
-            if capture.clipped_fraction > _CLIPPED and can_back_off:
-                backoff_db += _CLIP_BACKOFF_DB
-                raise CaptureFault(
-                    f"clipped: {capture.clipped_fraction:.3%} of the samples reached the ADC's "
-                    "limit. Add attenuation, or remove the interference.",
-                    capture,
-                )
-            return capture
+    def capture_once(self, request: Request) -> Capture:
+        """Make one attempt. After one that clips, the next leaves more room."""
+        capture = self._take(request, self._backoff_db)
+        # With both gains given, clipping is what the user is measuring.
+        can_back_off = None in (request.tx_gain_db, request.rx_gain_db) and capture.levels
+        if capture.clipped_fraction > _CLIPPED and can_back_off:
+            self._backoff_db += _CLIP_BACKOFF_DB
+            raise CaptureFault(
+                f"clipped: {capture.clipped_fraction:.3%} of the samples reached the ADC's "
+                "limit. Add attenuation, or remove the interference.",
+                capture,
+            )
+        self._backoff_db = 0.0
+        return capture
 
-        return self.persist(attempt, log)
+    def survey(self, setup: Setup) -> Leveller:
+        return Leveller(self.bench, setup.carrier_hz, partial(self._listen, setup))
 
     def leveller(self, setup: Setup) -> Leveller:
         """Return a set-up's levels, surveyed anew when they are old."""
         since, leveller = self._levellers.get(setup, (-math.inf, None))
         if leveller is None or time.monotonic() - since > self.bench.timing.level_recheck_s:
-            leveller = Leveller(self.bench, setup.carrier_hz, partial(self._listen, setup))
+            leveller = self.survey(setup)
             leveller.check_path()
             undeclared = self.bench.path.kind == "cable" and self.bench.path.attenuation_db is None
             if undeclared and leveller.loss_db > NO_CABLE_LOSS_DB:
@@ -184,7 +187,7 @@ class Rig:
         # The TX matrix wraps rather than saturates.
         peak = max(request.peak, float(np.abs(cycle).max()))
         peak *= matrix_peak_gain(asked.tx_imbalance.matrix()) if injection.tx_iq == "fpga" else 1
-        scale = min(amplitude(math.floor(20 * math.log10(0.99 / peak))), 1.0)
+        scale = probes.dac_scale(peak)
         sent = probes.to_counts(cycle, scale)
 
         levels, own_cfo_hz = None, self.own_cfo_hz(setup)

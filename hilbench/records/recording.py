@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -56,23 +57,34 @@ class Recording:
         """Return samples with a full scale of 1; floats keep the scale that they have."""
         return self._complex(self.stored(start, count), 1.0)
 
-    def blocks(self, size: int = BLOCK_SAMPLES) -> Iterator[Block]:
-        """Yield all the samples in the form that a receiver takes fastest, at one scale."""
-        gain = None
-        for start in range(0, self.samples, size):
-            pairs = self.stored(start, size)
-            if pairs.dtype.kind != "f":
-                unchanged = pairs.dtype.kind == "i" or pairs.dtype.itemsize == 1
-                yield pairs if unchanged else self._complex(pairs, 1.0)
-                continue
-            gain = gain or _safe_gain(pairs)
-            plain = gain in (None, 1.0) and not self.datatype.zero
-            yield pairs if plain else self._complex(pairs, gain or 1.0)
+    @cached_property
+    def _gain(self) -> float:
+        """What keeps the values of a float file, whatever their scale, well inside float32."""
+        if self.datatype.component.kind != "f":
+            return 1.0
+        starts = range(0, self.samples, BLOCK_SAMPLES)
+        return next(filter(None, (_safe_gain(self.stored(n, BLOCK_SAMPLES)) for n in starts)), 1.0)
+
+    def read_safely(self, start: int = 0, count: int | None = None) -> NDArray[np.complex64]:
+        """Return samples as ``read`` does, but for a file of extreme values at another scale."""
+        return self._complex(self.stored(start, count), self._gain)
+
+    def blocks(self, size: int = BLOCK_SAMPLES, span: range | None = None) -> Iterator[Block]:
+        """Yield samples in the form that a receiver takes fastest, all at one scale."""
+        first, last = (
+            (0, self.samples) if span is None else (span.start, min(span.stop, self.samples))
+        )
+        is_direct = self._gain == 1 and (not self.datatype.zero or self.datatype.name == "cu8")
+        for start in range(first, last, size):
+            count = min(size, last - start)
+            yield self.stored(start, count) if is_direct else self.read_safely(start, count)
 
     def _complex(self, pairs: Block, gain: float) -> NDArray[np.complex64]:
         scale = gain / (self.full_scale or self.datatype.full_scale)
         with np.errstate(over="ignore", invalid="ignore"):  # receivers count and drop such values
-            values = (pairs.astype(np.float64) - self.datatype.zero) * scale
+            is_narrow = pairs.dtype.itemsize < 4 or (pairs.dtype == np.float32 and gain == 1)
+            floats: Block = pairs.astype(np.float32 if is_narrow else np.float64)
+            values = (floats - self.datatype.zero) * scale
             return np.ascontiguousarray(values, np.float32).view(np.complex64)[:, 0]
 
 

@@ -1,6 +1,7 @@
 """Writing the reports of runs."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from hilbench.campaign.stored import Run
@@ -10,6 +11,7 @@ from hilbench.report.canvas import styled
 from hilbench.report.junit import junit_xml
 from hilbench.report.overlay_page import MAX_RUNS, overlay_page
 from hilbench.report.page import Output, write_page
+from hilbench.report.replay_page import replay_page
 from hilbench.report.run_page import run_page
 from hilbench.report.summary import TARGET_BER, summarise
 
@@ -36,3 +38,10 @@ def write_comparison(runs: Sequence[Run], output: Output) -> None:
         raise InputError(f"A report overlays up to {MAX_RUNS} runs, not {len(runs)}. Name fewer.")
     with styled():
         write_page(overlay_page(runs), output)
+
+
+def write_replay_report(outcome: dict[str, Any], home: Path, output: Output | None = None) -> Path:
+    output = output or Output(home / REPORT)
+    with styled():
+        write_page(replay_page(outcome), output)
+    return output.html

@@ -25,7 +25,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 GREY, INK = "#9aa0a6", "#202124"
 WIDTH_IN = 9.6
-_LEFT_IN, _BOTTOM_IN = 0.76, 0.5
+_BOTTOM_IN = 0.5
 
 _STYLE: Any = {
     "axes.formatter.useoffset": False,
@@ -82,16 +82,22 @@ class Plate:
 
 
 def panels(
-    count: int, columns: int, height_in: float, *, footer_in: float = 0, colour_bars: bool = False
+    count: int,
+    columns: int,
+    height_in: float,
+    *,
+    footer_in: float = 0,
+    colour_bars: bool = False,
+    left_in: float = 0.76,
 ) -> tuple[Figure, list[Axes]]:
     """Return a grid of axes. Its margins are fixed: measuring every label would double the time."""
     rows = -(-count // columns)
     total_in, cell_in = height_in * rows + footer_in, WIDTH_IN / columns
     figure = Figure(figsize=(WIDTH_IN, total_in))
-    width_in = cell_in - _LEFT_IN - (0.75 if colour_bars else 0.12)
+    width_in = cell_in - left_in - (0.75 if colour_bars else 0.12)
     axes = []
     for row, column in (divmod(n, columns) for n in range(count)):
-        left, bottom = column * cell_in + _LEFT_IN, total_in - (row + 1) * height_in + _BOTTOM_IN
+        left, bottom = column * cell_in + left_in, total_in - (row + 1) * height_in + _BOTTOM_IN
         box = (
             left / WIDTH_IN,
             bottom / total_in,

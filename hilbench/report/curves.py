@@ -136,7 +136,11 @@ def _draw_references(axes: Axes, x: Abscissa, column: str, shown: list[Series]) 
         (f"theory_{column}", "-", "Theory"),
         (f"ideal_{column}", ":", "Ideal link"),
     ):
-        wanted = [series for series in shown if series.predicted or name.startswith("theory")]
+        wanted = [
+            series
+            for series in shown
+            if name.startswith("theory") or series.measured[0].get("readback_snr_db") is not None
+        ]
         curves = [(series.measured, _values(series.measured, name)) for series in wanted]
         for rows, values in [curve for curve in curves if np.isfinite(curve[1]).any()]:
             marker = "_" if x.categories else ""

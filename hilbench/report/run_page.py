@@ -8,8 +8,9 @@ from hilbench.analysis.tally import Row
 from hilbench.campaign.result import unpack_points
 from hilbench.campaign.stored import Run
 from hilbench.errors import InputError
-from hilbench.labels import cell_text, describe, label, quantity, with_interval
+from hilbench.labels import cell_text, describe, label, name_and_unit, quantity, with_interval
 from hilbench.report import curves, instruments, maps, provenance
+from hilbench.report.budget import budget_plate
 from hilbench.report.page import Card, Page, Section, Table
 
 _UNFOLDED_ROWS = 16
@@ -19,6 +20,7 @@ def run_page(run: Run, summary: dict[str, Any]) -> Page:
     sections = [
         Section("Curves", plates=curves.curve_plates(run), tables=_snr_table(run, summary)),
         _limits_section(run, summary),
+        _budget_section(run, summary["budget"]),
         Section("Heat maps", plates=maps.heat_maps(run)),
         Section("Injected against measured", plates=maps.injected_against_measured(run)),
         *(_point_section(run, title, row) for title, row in choose_points(run).items()),
@@ -27,7 +29,12 @@ def run_page(run: Run, summary: dict[str, Any]) -> Page:
         Section("Conventions", facts=provenance.conventions(run.campaign.get("scheme", {}))),
         provenance.provenance(run),
     ]
-    cards = [verdict_card(run, summary), *_gap_cards(run, summary), _frames_card(summary)]
+    cards = [
+        verdict_card(run, summary),
+        *_gap_cards(run, summary),
+        *_cause_cards(summary["budget"]),
+        _frames_card(summary),
+    ]
     sources = [run.source or "none"]
     return Page(run.name, sources, provenance.lead(run), cards, sections, alerts(run, summary))
 
@@ -80,6 +87,37 @@ def _gap_cards(run: Run, summary: dict[str, Any]) -> list[Card]:
             "EVM", f"{min(evms):.1f} dB", f"At best; {max(evms):.1f} dB at worst." * (len(evms) > 1)
         )
     ]
+
+
+def _cause_cards(budget: dict[str, Any] | None) -> list[Card]:
+    if not budget or not budget["costs_db"]:
+        return []
+    cause, cost_db = next(iter(budget["costs_db"].items()))
+    note = (
+        f"It costs {cost_db:.2f} dB at point {budget['point']}, which is "
+        f"{budget['distance_from_ideal_db']:.2f} dB from the ideal link."
+    )
+    return [Card("Largest cause", name_and_unit(cause)[0], note)]
+
+
+def _budget_section(run: Run, budget: dict[str, Any] | None) -> Section:
+    if not budget:
+        return Section("Error budget")
+    where = describe(run.results[budget["point"]].rows[0], run.varied)
+    made = budget["calibrated_on"]
+    text = (
+        f"Point {budget['point']}{f' ({where})' * bool(where)} lies farthest from the "
+        "ideal link, by "
+        f"{budget['distance_from_ideal_db']:.2f} dB in EVM. The simulation uses a model "
+        "that was fitted "
+        f"at {made['at']} to a test signal on {', '.join(made['radios'])} ({made['source']})."
+    )
+    caption = (
+        "Left: what the calibration found; an empty bar is an upper bound. Right: what each flaw "
+        "costs at that point, once the receiver has corrected what it can."
+    )
+    plate = budget_plate("error-budget", caption, budget["calibration"], budget["costs_db"])
+    return Section("Error budget", [text, *budget["calibration"]["notes"]], [plate])
 
 
 def _frames_card(summary: dict[str, Any]) -> Card:

@@ -7,8 +7,10 @@ from typing import Any
 from hilbench.analysis import curves, limits
 from hilbench.analysis.curves import group_rows, number
 from hilbench.analysis.tally import Row, interval_columns
+from hilbench.campaign.attribution import attribute
 from hilbench.campaign.folder import FORMAT_VERSION
 from hilbench.campaign.stored import Run
+from hilbench.errors import InputError
 
 TARGET_BER = 1e-3
 
@@ -32,6 +34,7 @@ def summarise(run: Run, target_ber: float = TARGET_BER) -> dict[str, Any]:
         "captures_discarded": sum(len(result.totals.discards) for result in run.results.values()),
         "limits": _limits(run),
         "evm_gap_db": _gap(rows),
+        "budget": _budget(run),
         "target_ber": target_ber,
         "curves": _curves(run, target_ber),
     }
@@ -59,6 +62,34 @@ def _gap(rows: list[Row]) -> dict[str, Any] | None:
         **{"largest" + end: row["evm_gap_db" + end] for end in ("_low", "_high")},
         "largest": largest,
         "largest_at_point": row["point"],
+    }
+
+
+def _budget(run: Run) -> dict[str, Any] | None:
+    """Explain the point that lies farthest from the ideal link."""
+    distances = [
+        (evm_db - ideal_db, row)
+        for row in run.measured
+        if (evm_db := number(row, "evm_db")) is not None
+        if (ideal_db := number(row, "ideal_evm_db")) is not None
+        and row.get("readback_snr_db") is not None
+    ]
+    if not distances:
+        return None
+    distance_db, row = max(distances, key=lambda pair: pair[0])
+    try:
+        point = run.point_as_run(row)
+        model = run.model(point.index)
+    except InputError:  # its scheme is not installed here
+        return None
+    if model is None:
+        return None
+    return {
+        "point": point.index,
+        "distance_from_ideal_db": distance_db,
+        "costs_db": attribute(point, model, row),
+        "calibration": model.budget,
+        "calibrated_on": {"source": model.source, "radios": model.radios, "at": model.made_at},
     }
 
 

@@ -19,12 +19,11 @@ from hilbench.dsp.frames import Frames
 from hilbench.dsp.layout import BurstFormat
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.receiver import CompiledReceiver
-from hilbench.schemes.ofdm_frame import BURST_POWER, build_frames, frame_layout
+from hilbench.schemes.ofdm_frame import BURST_POWER, frame_layout, preamble
 from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Framing, Receiver, Scheme
 
 SYNC_LAYOUT = frame_layout(64, 16, 0)
-SYNC = build_frames(SYNC_LAYOUT, np.zeros((1, 0, SYNC_LAYOUT.data_columns), complex))[0]
-SYNC /= np.sqrt(SYNC_LAYOUT.active_columns / SYNC_LAYOUT.n_fft)  # unit power
+SYNC = preamble(64, 16) * math.sqrt(64 / SYNC_LAYOUT.active_columns)  # of unit power
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """``ofdm``: uncoded frames with a known payload, for measuring a link."""
 
+import math
 from dataclasses import asdict, fields
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from hilbench._ext.modulate import Modulator
 from hilbench._ext.ofdm import OfdmStream
 from hilbench.arrays import Complexes
 from hilbench.dsp.inspection import Inspection, inspect_frame
@@ -13,7 +15,7 @@ from hilbench.dsp.layout import Corrections, Layout
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import MODULATIONS, ModulationName
 from hilbench.dsp.receiver import CompiledReceiver
-from hilbench.schemes.ofdm_frame import BURST_POWER, build_frames, frame_layout, frame_samples
+from hilbench.schemes.ofdm_frame import BURST_POWER, frame_layout, frame_samples, preamble
 from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Framing, Receiver, Scheme
 
 
@@ -72,9 +74,12 @@ class Ofdm(Scheme):
         return points.reshape(len(frames), self.symbols, -1)
 
     def transmit(self, payload: Payload, frames: range) -> Complexes:
-        bursts = build_frames(self.layout(), self._data(payload, frames))
-        bursts *= np.sqrt(self.framing().carrier_energy)
-        return np.pad(bursts, ((0, 0), (0, self.gap))).ravel()
+        layout, framing = self.layout(), self.framing()
+        bits, gain = MODULATIONS[self.modulation].bits, math.sqrt(framing.carrier_energy)
+        pairs = np.empty((len(frames), framing.period, 2), dtype=np.float32)
+        modulator = Modulator(layout, preamble(self.n_fft, self.cp), bits, gain)
+        modulator.write(payload.seed, frames.start, pairs)
+        return pairs.view(np.complex64).ravel()
 
     def receiver(self, payload: Payload | None) -> Receiver:
         bits, corrections = MODULATIONS[self.modulation].bits, asdict(self.corrections())

@@ -68,10 +68,20 @@ def short_field(layout: Layout) -> Complexes:
 
 
 def build_frames(layout: Layout, data: Complexes) -> Complexes:
-    """Return frames, shape (frames, samples), from data of shape (frames, symbols, carriers)."""
+    """Return frames, shape (frames, samples), from data of shape (frames, symbols, carriers).
+
+    This is the float64 reference of the compiled transmitter.
+    """
     frames = data.shape[0]
     points = np.tile(layout.known[1:], (frames, 1, 1))
     points[:, TRAINING_SYMBOLS:, : layout.data_columns] = data
     bodies = to_time(points, layout.carriers[: layout.active_columns], layout.n_fft)
     symbols = np.concatenate([bodies[..., layout.n_fft - layout.cp :], bodies], axis=-1)
     return np.hstack([np.tile(short_field(layout), (frames, 1)), symbols.reshape(frames, -1)])
+
+
+@lru_cache(maxsize=8)
+def preamble(n_fft: int, cp: int) -> Complexes:
+    """Return the short field and the training symbols."""
+    layout = frame_layout(n_fft, cp, 0)
+    return np.asarray(build_frames(layout, np.zeros((1, 0, layout.data_columns), complex))[0])

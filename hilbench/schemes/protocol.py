@@ -91,6 +91,10 @@ class Scheme(Settings, ABC):
         """Return one frame of a receiver's table carrier by carrier, for the report's plots."""
         return None
 
+    def longest_frame(self) -> int:
+        """Return the most samples that a frame may have which the receiver can decode."""
+        return self.framing().burst
+
     def theory_ber(self, snr_db: float) -> float | None:
         """Return an ideal receiver's BER in AWGN, where a formula exists."""
         return None

@@ -70,6 +70,9 @@ class Wifi(Scheme):
             error_burst_bits=min(32, 4 * length),
         )
 
+    def longest_frame(self) -> int:
+        return 400 + 80 * MODES[6].symbols(MAX_PSDU_BYTES)
+
     def transmit(self, payload: Payload, frames: range) -> Complexes:
         samples = np.zeros((len(frames), self.framing().period), dtype=np.complex128)
         for slot, frame in zip(samples, frames, strict=True):

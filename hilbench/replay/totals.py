@@ -1,8 +1,6 @@
-"""Replay: any stream of samples through a scheme's receiver, to frames and a summary."""
+"""The running totals of a replay, and its frames as they are printed."""
 
 import math
-import warnings
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,10 +9,9 @@ import numpy as np
 from hilbench.analysis import intervals
 from hilbench.analysis.intervals import Ratio
 from hilbench.analysis.tally import Row, Tally, interval_columns
-from hilbench.arrays import Block, Complexes, Integers
+from hilbench.arrays import Integers
 from hilbench.dsp.frames import Frames, Status
 from hilbench.dsp.payload import Payload
-from hilbench.errors import InputWarning
 from hilbench.schemes.protocol import Scheme
 
 _MAX_TRACKED_PAYLOADS = 100_000
@@ -27,10 +24,8 @@ class Replay:
     scheme: Scheme
     payload: Payload | None
     sample_rate_hz: float | None
-    samples: int = 0
     invalid_samples: int = 0
     tally: Tally = field(default_factory=Tally)
-    constellation: Complexes = field(default_factory=lambda: np.zeros(0, np.complex64))
 
     def __post_init__(self) -> None:
         self._framing = self.scheme.framing()
@@ -38,23 +33,10 @@ class Replay:
         tracked = min(self.payload.frames, _MAX_TRACKED_PAYLOADS) if self.payload else 0
         self._by_payload = np.zeros((tracked, 2))  # errors and bits
 
-    def run(self, blocks: Iterable[Block]) -> Iterator[Frames]:
-        """Yield the frames of each block as they are added to the totals."""
-        receiver = self.scheme.receiver(self.payload)
-        for block in blocks:
-            self.samples += len(block)
-            yield self.add(receiver.feed(block))
-        yield self.add(receiver.finish())
-        if self.invalid_samples:
-            message = f"{self.invalid_samples} samples are NaN or infinite, and were taken as zero."
-            warnings.warn(message, InputWarning, stacklevel=2)
-
-    def add(self, frames: Frames) -> Frames:
+    def add(self, frames: Frames) -> None:
         self.invalid_samples += frames.invalid_samples
         if frames.table.size:
             self.tally += Tally.of(frames, self._missed_among(frames))
-            self.constellation = np.concatenate([self.constellation, frames.constellation])
-        return frames
 
     def _missed_among(self, frames: Frames) -> int:
         """Count the frames missing between found ones, as both the time and the payload show."""
@@ -90,7 +72,7 @@ class Replay:
 
     def summary(self) -> dict[str, Any]:
         tally, framing = self.tally, self._framing
-        summary: Row = {"samples": self.samples, "frames": tally.frames}
+        summary: Row = {"frames": tally.frames}
         summary["evm_db"] = intervals.decibel_interval(Ratio(1, tally.evm.x, tally.evm.y)).value
         summary |= tally.estimates(self.sample_rate_hz)
         if self.payload:
@@ -106,14 +88,14 @@ class Replay:
         }
 
 
-def list_frames(frames: Frames, sample_rate_hz: float | None) -> list[dict[str, Any]]:
+def list_frames(frames: Frames, sample_rate_hz: float | None, step: float) -> list[dict[str, Any]]:
     """Return each frame as replay prints it."""
     table = frames.table
     with np.errstate(invalid="ignore", divide="ignore"):
         evm_db = 10 * np.log10(np.maximum(table["error_energy"] / table["sent_energy"], 1e-30))
     is_compared = table["bits"] > 0
     columns: dict[str, list[Any]] = {
-        "start": table["start"].tolist(),
+        "start": np.rint(table["start"] * step).astype(int).tolist(),
         "status": [Status(status).name.lower() for status in table["status"]],
         "cfo_hz": _finite(table["cfo"] * (sample_rate_hz or math.nan), 2),
         "evm_db": _finite(evm_db, 2),

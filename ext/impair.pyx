@@ -1,0 +1,92 @@
+"""The link's impairments that act sample by sample. Each works in place on I, Q pairs."""
+
+from libc.math cimport powf, rint
+from libc.string cimport memcpy
+
+from .interleaved cimport fetch, put, vectors_for
+from .simd cimport (
+    LANES, add, add_times_conj, cvec, join, lane_numbers, load, maximum, minimum, phasor, power,
+    scale, splat, spread, times, to_float, vec,
+)
+
+
+def distort(
+    float[:, ::1] iq, double complex mu, double complex nu, double complex cubic,
+    double complex offset
+):
+    """Make x into y = mu*x + nu*conj(x), and that into y + cubic*y*abs(y)**2 + offset."""
+    cdef Py_ssize_t vector, n, count = iq.shape[0]
+    cdef cvec z, direct = spread(mu), image = spread(nu), bend = spread(cubic)
+    cdef cvec constant = spread(offset)
+    with nogil:
+        for vector in range(vectors_for(count)):
+            n = vector * LANES
+            z = fetch(&iq[n, 0], count - n)
+            z = add_times_conj(times(direct, z), image, z)
+            put(&iq[n, 0], count - n, add(add(z, constant), times(bend, scale(z, power(z)))))
+
+
+def compress(float[:, ::1] iq, float saturation, float smoothness):
+    """Apply Rapp's amplifier."""
+    cdef Py_ssize_t n
+    cdef float drive, gain
+    with nogil:
+        for n in range(iq.shape[0]):
+            drive = (iq[n, 0] * iq[n, 0] + iq[n, 1] * iq[n, 1]) / (saturation * saturation)
+            # Written so that neither branch raises a large number to a large power.
+            if drive < 1:
+                gain = powf(1 + powf(drive, smoothness), -0.5 / smoothness)
+            else:
+                gain = powf(1 + powf(drive, -smoothness), -0.5 / smoothness) * powf(drive, -0.5)
+            iq[n, 0] *= gain
+            iq[n, 1] *= gain
+
+
+def rotate(
+    float[:, ::1] iq, double cfo, double drift, double phase, const float[::1] wander,
+    double complex harmonic
+):
+    """Multiply by r + harmonic/r**3, where r turns at cfo + drift*n from phase, plus wander.
+
+    Phases are in cycles. wander may be None.
+    """
+    cdef Py_ssize_t vector, n, count = iq.shape[0]
+    cdef bint wanders = wander is not None, has_harmonic = harmonic != 0
+    cdef vec cycles, extra = splat(0), lanes = to_float(lane_numbers())
+    cdef cvec turn, copy = spread(harmonic)
+    cdef double start  # single precision would lose the phase on long records
+    if wanders and wander.shape[0] != count:
+        raise ValueError("wander and iq differ in length")
+    with nogil:
+        for vector in range(vectors_for(count)):
+            n = vector * LANES
+            start = phase + n * (cfo + drift / 2 * n)
+            cycles = splat(start - rint(start)) + lanes * (
+                splat(cfo + drift * n) + lanes * splat(drift / 2)
+            )
+            if wanders and count - n >= LANES:
+                extra = load(&wander[n])
+            elif wanders:
+                memcpy(&extra, &wander[n], (count - n) * sizeof(float))
+            turn = phasor(cycles + extra)
+            if has_harmonic:
+                turn = add_times_conj(turn, copy, times(turn, times(turn, turn)))
+            put(&iq[n, 0], count - n, times(fetch(&iq[n, 0], count - n), turn))
+
+
+cdef inline vec convert(vec values, float steps) noexcept nogil:
+    cdef vec rounder = splat(12582912.0)  # adding 1.5 * 2**23 drops the fraction
+    values = minimum(maximum(values * splat(steps), splat(-steps)), splat(steps - 1))
+    return ((values + rounder) - rounder) * splat(1 / steps)
+
+
+def quantise(float[:, ::1] iq, int bits):
+    """Round and clip as a converter of up to 22 bits does, whose full scale is 1."""
+    cdef Py_ssize_t vector, n, count = iq.shape[0]
+    cdef float steps = 2.0 ** (bits - 1)
+    cdef cvec z
+    with nogil:
+        for vector in range(vectors_for(count)):
+            n = vector * LANES
+            z = fetch(&iq[n, 0], count - n)
+            put(&iq[n, 0], count - n, join(convert(z.re, steps), convert(z.im, steps)))

@@ -1,0 +1,120 @@
+"""``hilbench emulate``."""
+
+import os
+import sys
+import threading
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hilbench.cli import terminal
+from hilbench.errors import InputError
+
+if TYPE_CHECKING:
+    from hilbench.emulator.flaws import Flaws
+    from hilbench.emulator.lab import Lab
+
+
+@terminal.command
+def emulate(
+    port: Annotated[int, Option(min=0, max=65534, metavar="N", help="0 takes a free one.")] = 30431,
+    board: Annotated[
+        str, Option(metavar="KIND", help="pluto, ad9364, 2r2t or fmcomms2.")
+    ] = "pluto",
+    radios: Annotated[int, Option(min=1, max=2, help="Two are cabled to each other.")] = 1,
+    attenuation_db: Annotated[float, Option(min=0, max=150, help="Of the cable.")] = 30.0,
+    combiner: Annotated[
+        bool, Option("--combiner", help="Join a 2x2 board's two transmitters into one cable.")
+    ] = False,
+    console: Annotated[bool, Option("--console", help="Offer a serial console on a pty.")] = False,
+    fault: Annotated[
+        list[str] | None,
+        Option(metavar="NAME[:AFTER]", help="A fault, after so many captures. Or type its name."),
+    ] = None,
+    fault_rate: Annotated[float, Option(min=0, max=1, help="Chance of a fault at a capture.")] = 0,
+    flaw: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Such as rx_image_dbc=-30.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, metavar="N", help="Of the noise.")] = 0,
+) -> None:
+    """Serve a virtual radio over iiod's protocol on 127.0.0.1, until interrupted."""
+    from hilbench.emulator.boards import KINDS
+    from hilbench.emulator.console import Shell, serving_console
+    from hilbench.emulator.iiod import serving
+    from hilbench.emulator.lab import Lab
+    from hilbench.settings import suggestion
+
+    if board.lower() not in KINDS:
+        raise InputError(f"--board {board} is unknown. {suggestion(board, list(KINDS))}")
+    if console and os.name != "posix":
+        raise InputError(
+            "--console needs a pseudo-terminal, which this system lacks. Leave it out."
+        )
+    kinds, flaws = [board.lower()] * radios, _flaws(flaw)
+    lab = Lab(kinds, attenuation_db=attenuation_db, combiner=combiner, flaws=flaws, seed=seed)
+    lab.faults.rate = fault_rate
+    for text in fault or ():
+        _arm(lab, text)
+    with ExitStack() as stack:
+        for index, radio in enumerate(lab.radios):
+            uri = stack.enter_context(serving(lab, radio, port and port + index))
+            terminal.say(f"Emulated {board.lower()} at {uri}")
+            if console:
+                name = stack.enter_context(serving_console(Shell(lab, radio, "analog")))
+                terminal.say(f"Its console is {name}")
+        terminal.note("This is a software model, not a radio. Stop it with Ctrl-C.")
+        threading.Thread(target=_obey_input, args=(lab,), daemon=True).start()
+        while True:
+            time.sleep(1)
+
+
+def _flaws(pairs: list[str] | None) -> "Flaws":
+    from pydantic import TypeAdapter, ValidationError
+
+    from hilbench.emulator.flaws import Flaws
+    from hilbench.settings import suggestion
+
+    flaws = Flaws()
+    for key, text in terminal.parse_settings(pairs).items():
+        if key not in vars(flaws):
+            raise InputError(f"--flaw {key} is unknown. {suggestion(key, list(vars(flaws)))}")
+        try:
+            value = TypeAdapter(type(getattr(flaws, key))).validate_python(text)
+        except ValidationError:
+            value = None
+        is_level = key.endswith(("_dbc", "_dbfs"))
+        if (
+            value is None
+            or not abs(value) < (1e9 if key.endswith("_hz") else 1000)
+            or (is_level and value > 0)
+        ):
+            raise InputError(
+                f"--flaw {key}={text} cannot be used. Its default is {getattr(flaws, key)}."
+            )
+        flaws = replace(flaws, **{key: value})
+    return flaws
+
+
+def _arm(lab: "Lab", text: str) -> None:
+    name, _, after = text.strip().lower().partition(":")
+    if after and not after.isdecimal():
+        raise InputError(f"The fault {text!r} should be NAME, or NAME:CAPTURES as in drop:40.")
+    with lab.lock:
+        lab.faults.arm(name, int(after or 0))
+
+
+def _obey_input(lab: "Lab") -> None:
+    """Arm each fault whose name is typed. A background job would be stopped for reading."""
+    with suppress(OSError, ValueError, AttributeError):
+        if sys.stdin.isatty() and os.name == "posix" and os.tcgetpgrp(0) != os.getpgrp():
+            return
+        while typed := os.read(0, 4096).decode(errors="replace"):
+            for word in typed.split():
+                try:
+                    _arm(lab, word)
+                    terminal.note(f"Armed: {word}")
+                except InputError as error:
+                    terminal.note(error)

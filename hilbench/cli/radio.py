@@ -1,0 +1,201 @@
+"""``hilbench radio``: list, info, check, calibrate and mute."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from hilbench.cli import options, terminal
+from hilbench.cli.terminal import say
+from hilbench.errors import InputError, RadioError
+from hilbench.units import with_prefix
+
+if TYPE_CHECKING:
+    from hilbench.radio.bench import Bench
+    from hilbench.radio.protocol import Identity
+
+Named = Annotated[
+    str | None, Argument(metavar="[BENCH]", help="virtual, a libiio URI or a bench file.")
+]
+BenchOption = Annotated[
+    str | None, Option("--bench", metavar="BENCH", help="The same, as an option.")
+]
+Carrier = Annotated[
+    str | None, Option(metavar="HZ", help="Default: 2.45 GHz, or in the bench's band.")
+]
+
+
+def chosen_bench(named: str | None, option: str | None, default: str | None = "virtual") -> "Bench":
+    from hilbench.radio.bench import load_bench
+
+    text = named if named is not None else option if option is not None else default
+    bench = load_bench(text) if text is not None else None
+    if bench is None:
+        raise InputError(
+            "This command needs a radio. Give its URI, such as ip:HOST, or a bench file."
+        )
+    if not bench.radio.is_virtual:
+        terminal.hide_library_messages()
+    return bench
+
+
+def _radio_table(bench: "Bench", **typed: str | None) -> dict[str, Any]:
+    from hilbench.campaign.self_test import default_radio_table
+
+    return default_radio_table(bench) | {
+        key: text for key, text in typed.items() if text is not None
+    }
+
+
+def _say_identity(identity: "Identity") -> None:
+    for board in identity.boards:
+        kind = "EMULATED, not hardware" if board.emulated else "hardware"
+        say(
+            f"{board.uri}: {board.model} ({kind}), serial {board.serial or 'none'}, "
+            f"firmware {board.firmware}, {board.channels} channel(s)"
+        )
+
+
+@terminal.command
+def list_radios(as_json: options.Json = False) -> None:
+    """List the Plutos on USB. The network is never searched."""
+    from hilbench.radio.usb import find_usb_radios
+
+    radios = find_usb_radios()
+    if as_json:
+        terminal.say_json({"radios": [radio._asdict() for radio in radios]})
+    elif radios:
+        terminal.say_table(
+            ["serial", "uri", "console"], [[one or "unknown" for one in radio] for radio in radios]
+        )
+    else:
+        say("No Pluto is on USB. Name a radio on the network by its URI, as in ip:HOST.")
+
+
+@terminal.command
+def info(named: Named = None, bench: BenchOption = None, as_json: options.Json = False) -> None:
+    """Show a radio's identity and ranges. Like every connection, this mutes it."""
+    from hilbench.campaign.benches import open_bench
+
+    with open_bench(chosen_bench(named, bench)) as radio:
+        identity, temperature_c = radio.identity, radio.temperature_c()
+    if as_json:
+        terminal.say_json(
+            {"source": identity.source, **asdict(identity), "temperature_c": temperature_c}
+        )
+        return
+    _say_identity(identity)
+    ranges = identity.ranges
+    spans = {
+        "TX LO": (ranges.tx_lo_hz, "Hz"),
+        "RX LO": (ranges.rx_lo_hz, "Hz"),
+        "Sample rate": (ranges.sample_rate_hz, "S/s"),
+    }
+    facts = {
+        name: " to ".join(with_prefix(end, unit) for end in span)
+        for name, (span, unit) in spans.items()
+    }
+    facts["xo_correction"] = "{:.0f} to {:.0f} ppm".format(*ranges.xo_ppm)
+    facts["Temperature"] = "unknown" if temperature_c is None else f"{temperature_c:.1f} °C"
+    terminal.say_facts(facts)
+
+
+@terminal.command
+def check(
+    named: Named = None,
+    bench: BenchOption = None,
+    carrier: Carrier = None,
+    sample_rate: options.SampleRate = None,
+) -> None:
+    """Test a bench on first contact: link, noise, path, and each injection's sign and size."""
+    from hilbench.campaign.benches import open_bench
+    from hilbench.campaign.manifest import software_versions
+    from hilbench.campaign.self_test import SelfTest
+    from hilbench.radio.rig import Rig
+
+    chosen, failures = chosen_bench(named, bench), []
+    table = _radio_table(chosen, carrier_hz=carrier, sample_rate_hz=sample_rate)
+    say("ok    libraries: " + ", ".join(map(" ".join, software_versions(chosen).items())))
+    with open_bench(chosen) as radio:
+        _say_identity(radio.identity)
+        for finding in SelfTest(Rig(radio, chosen), table).run():
+            say(f"{'ok  ' if finding.passed else 'FAIL'}  {finding.name}: {finding.text}")
+            failures += [] if finding.passed else [finding]
+    if failures:
+        raise RadioError(f"The bench fails its check. {failures[0].name}: {failures[0].text}")
+    say("The bench passes, and its transmitter is off.")
+
+
+@terminal.command
+def calibrate(
+    named: Named = None,
+    bench: BenchOption = None,
+    out: Annotated[Path, Option(metavar="FILE", help="Where the model is saved.")] = Path(
+        "bench-model.json"
+    ),
+    campaign: Annotated[
+        str | None, Option(metavar="CAMPAIGN", help="Use its radio settings.")
+    ] = None,
+    carrier: Carrier = None,
+    sample_rate: options.SampleRate = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a model to a bench and save it, for hilbench run --model."""
+    from hilbench.campaign import calibration
+    from hilbench.campaign.benches import open_bench
+    from hilbench.campaign.feasibility import fit_to_bench
+    from hilbench.campaign.plan import load_plan, make_plan
+    from hilbench.link.model import save_model
+    from hilbench.radio.rig import Rig
+
+    chosen = chosen_bench(named, bench)
+    if chosen.is_digital:
+        raise InputError("Digital loopback has no flaws to calibrate. Use a cable or antennas.")
+    table = _radio_table(chosen, carrier_hz=carrier, sample_rate_hz=sample_rate)
+    plan = (
+        load_plan(campaign)
+        if campaign
+        else make_plan({"name": "-", "radio": table}, "radio calibrate", Path())
+    )
+    setup, *others = {point.setup for point in fit_to_bench(plan, chosen).points}
+    if others:
+        raise InputError(
+            f"{campaign} sweeps the radio's settings, and a model is of one. Let the run calibrate."
+        )
+    with open_bench(chosen) as radio:
+        model, _ = calibration.calibrate(
+            Rig(radio, chosen), setup, lambda reason, _: terminal.note(f"Warning: {reason}")
+        )
+    out = out / "bench-model.json" if out.is_dir() else out
+    save_model(model, out)
+    if as_json:
+        terminal.say_json({"source": model.source, "model": str(out), "budget": model.budget})
+        return
+    say(f"Source: {model.source}")
+    terminal.say_budget(model.budget)
+    say(f"Model: {out}")
+
+
+@terminal.command
+def mute(
+    named: Named = None,
+    bench: BenchOption = None,
+    force: Annotated[bool, Option("--force", help="Even if a running hilbench holds it.")] = False,
+) -> None:
+    """Switch a radio's transmitter off, and undo what a killed run left behind."""
+    from hilbench.campaign.benches import open_bench
+
+    chosen, status = chosen_bench(named, bench, default=None), []
+    # Each radio on its own: one that is unreachable must not keep the other transmitting.
+    for unit in chosen.units:
+        try:
+            with open_bench(
+                chosen.model_copy(update={"radio": unit, "receiver": None}), force=force
+            ):
+                pass
+            say(f"{unit.uri} is muted: gain at its lowest, no waveform or tones, TX LO off.")
+        except RadioError as error:
+            status.append(error)
+    if status:
+        raise status[0]

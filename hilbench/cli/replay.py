@@ -1,0 +1,174 @@
+"""``hilbench replay``."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from hilbench.cli import options, terminal
+from hilbench.cli.terminal import parse_hertz, say
+from hilbench.errors import InputError
+from hilbench.labels import cell_text, label, with_interval
+
+if TYPE_CHECKING:
+    from hilbench.replay.file import Outcome, ReplayOptions
+
+_FRAME_COLUMNS = ("start", "status", "rate_mbps", "length", "cfo_hz", "evm_db", "bit_errors")
+_TOTAL_COLUMNS = ("frames", "frames_missed", "bits", "bit_errors", "ber", "evm_db", "matches_run")
+
+
+@terminal.command
+def replay(
+    path: Annotated[Path, Argument(metavar="PATH", help="An IQ file, a folder of them, or a run.")],
+    scheme: Annotated[str | None, Option(metavar="NAME", help="wifi, ofdm, ...")] = None,
+    sent: Annotated[Path | None, Option(metavar="FILE", help="The transmitted waveform.")] = None,
+    settings: options.Set = None,
+    sample_type: options.Format = None,
+    sample_rate: options.SampleRate = None,
+    summary: Annotated[bool, Option("--summary", help="Leave out the list of frames.")] = False,
+    as_json: options.Json = False,
+    out: options.OutFolder = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    channel: options.Channel = 0,
+    variable: options.Variable = None,
+    swap_iq: options.SwapIq = False,
+    sent_format: Annotated[
+        str | None, Option(metavar="TYPE", help="If --sent has another.")
+    ] = None,
+    sent_variable: Annotated[str | None, Option(metavar="NAME", help="Its --variable.")] = None,
+    signal_rate: Annotated[str | None, Option(metavar="HZ", help="Resample to this rate.")] = None,
+    shift: Annotated[
+        str | None, Option(metavar="HZ", help="Where the signal lies, off centre.")
+    ] = None,
+    budget: Annotated[
+        bool, Option("--budget", help="Give the budget of a scheme's --sent too.")
+    ] = False,
+    pcap: Annotated[
+        Path | None, Option(metavar="FILE", help="Save Wi-Fi frames for Wireshark.")
+    ] = None,
+) -> int:
+    """Decode recordings, or compare them with the waveform that was sent. No radio is needed."""
+    from hilbench.records import Reading
+    from hilbench.records.raw import RAW_EXTENSIONS
+    from hilbench.replay import store
+    from hilbench.replay.file import ReplayOptions
+    from hilbench.schemes.design_file import with_design_loaded
+
+    if out:
+        store.check_out(out)
+    says_its_type = sent is not None and sent.suffix.lower() in RAW_EXTENSIONS
+    typed = with_design_loaded(terminal.parse_settings(settings) | {"name": scheme}, Path())
+    del typed["name"]
+    wanted = ReplayOptions(
+        scheme=scheme,
+        settings=typed,
+        sent=sent,
+        reading=Reading(
+            sample_type, parse_hertz(sample_rate, "--sample-rate"), channel, variable, swap_iq
+        ),
+        sent_reading=Reading(
+            sent_format or (None if says_its_type else sample_type), variable=sent_variable
+        ),
+        signal_rate_hz=parse_hertz(signal_rate, "--signal-rate"),
+        shift_hz=parse_hertz(shift, "--shift", signed=True),
+        budget=budget,
+        list_frames=not summary or bool(pcap),
+        analyse=bool(out),
+    )
+    outcome = _replay(path, wanted, jobs, scheduler)
+    parts = outcome.get("files", [outcome])
+    if pcap:
+        _write_pcap(pcap, parts)
+    for part in parts if summary else ():
+        part.pop("frames", None)
+    if out:
+        from hilbench.report.build import write_replay_report
+
+        command = shlex.join(["hilbench", *sys.argv[1:]])
+        written = write_replay_report(store.save_replay(out, outcome, command), out)
+    if as_json:
+        terminal.say_json(store.public(outcome))
+    else:
+        _show(outcome)
+    if out:
+        (terminal.note if as_json else say)(f"Report: {written}")
+    if outcome["summary"].get("matches_run") is False and not typed:
+        terminal.note("Warning: the records do not give the counts that the run stored.")
+    errors = [InputError(part["error"]) for part in parts if "error" in part]
+    return max(map(terminal.report_error, errors), default=0)
+
+
+def _replay(path: Path, wanted: "ReplayOptions", jobs: int, scheduler: str | None) -> "Outcome":
+    from hilbench.replay.file import replay_file
+
+    with terminal.progress_bar(path.name, 1) as progress:
+        progress(0)
+        if not path.is_dir():
+            if scheduler:
+                raise InputError(
+                    "--scheduler shares out the files of a folder. For one file use --jobs."
+                )
+            return replay_file(path, wanted, jobs, progress)
+        from hilbench.replay.many import replay_folder, replay_run
+        from hilbench.workers import worker_pool
+
+        is_run = (path / "run.json").exists() or (path / "records" / "sent").is_dir()
+        with worker_pool(jobs, scheduler) as pool:
+            return (replay_run if is_run else replay_folder)(
+                path.absolute() if scheduler else path, wanted, pool, progress
+            )
+
+
+def _write_pcap(path: Path, parts: "list[Outcome]") -> None:
+    from hilbench.files import writing
+    from hilbench.replay.pcap import PCAP_HEADER, pcap_records
+
+    parts = [part for part in parts if part.get("scheme") == "wifi"]
+    if not parts:
+        raise InputError("--pcap saves Wi-Fi frames from IQ files. Give --scheme wifi.")
+    with writing(path) as file:
+        file.write(PCAP_HEADER)
+        for part in parts:
+            file.write(pcap_records(part["frames"], part["sample_rate_hz"] or 20e6))
+
+
+def _show_rows(rows: list[dict[str, Any]], columns: list[str]) -> None:
+    columns = [name for name in columns if any(row.get(name) is not None for row in rows)]
+    if rows:
+        terminal.say_table(
+            columns, [[cell_text(name, row.get(name)) for name in columns] for row in rows]
+        )
+
+
+def _show(outcome: "Outcome") -> None:
+    if "points" in outcome:
+        keys = list(outcome["points"][0])
+        _show_rows(outcome["points"], [*keys[: keys.index("frames")], *_TOTAL_COLUMNS])
+    elif "files" in outcome:
+        rows = [
+            {"file": Path(part["file"]).name, **part.get("summary", {})}
+            for part in outcome["files"]
+        ]
+        _show_rows(rows, ["file", *_TOTAL_COLUMNS, "cfo_hz"])
+    else:
+        _show_rows(outcome.get("frames", []), list(_FRAME_COLUMNS))
+    summary = outcome["summary"]
+    facts = {"Source": outcome["source"] or "a recording that does not say"}
+    for key, value in summary.items():
+        is_detail = "_low" in key or "_high" in key or (key == "invalid_samples" and not value)
+        if isinstance(value, dict):
+            facts[label(key)] = (
+                ", ".join(f"{count} {name}" for name, count in value.items()) or "none"
+            )
+        elif value is not None and not is_detail:
+            facts[label(key)] = with_interval(summary, key)
+    terminal.say_facts(facts)
+    if "budget" in outcome:
+        terminal.say_budget(outcome["budget"])
+        for dropout in outcome["dropouts"]:
+            say(f"Dropout at sample {dropout['sample']}: {dropout['missing']} samples are missing.")
+        for sample in outcome["phase_jumps"]:
+            say(f"The phase jumps at sample {sample}.")

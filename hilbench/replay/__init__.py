@@ -1,0 +1,1 @@
+"""Replay: recordings through a scheme's receiver, or against the waveform that was sent."""

@@ -1,0 +1,201 @@
+"""Replaying one IQ file."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from hilbench.analysis.sent import read_sent
+from hilbench.dsp.payload import Payload
+from hilbench.errors import InputError, InputWarning
+from hilbench.records import IQ_EXTENSIONS, Reading, open_recording
+from hilbench.records.recording import Recording
+from hilbench.records.sigmf import DATA, META, find_beside
+from hilbench.replay.chunks import decode_chunks
+from hilbench.replay.retune import retune
+from hilbench.replay.totals import Replay, list_frames
+from hilbench.schemes import find_scheme, make_scheme
+from hilbench.schemes.protocol import Scheme
+
+Outcome = dict[str, Any]  # what --json prints
+_SOURCES = ("hardware", "emulated", "simulation")
+
+
+@dataclass(frozen=True)
+class ReplayOptions:
+    scheme: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    sent: Path | None = None
+    reading: Reading = field(default_factory=Reading)
+    sent_reading: Reading = field(default_factory=Reading)
+    signal_rate_hz: float | None = None  # the rate at which the signal was made
+    shift_hz: float | None = None  # where in the capture the signal lies
+    budget: bool = False  # fit the bench model even though there is a scheme
+    list_frames: bool = True
+    analyse: bool = False  # add the analyser's view, for a report
+
+
+def list_recordings(folder: Path, besides: Path | None) -> list[Path]:
+    """Return the IQ files in a folder, each SigMF pair once."""
+    skipped = (
+        {besides.resolve(), (find_beside(besides, META) or besides).resolve()} if besides else set()
+    )
+    paths = [
+        path
+        for path in sorted(folder.iterdir())
+        if path.is_file() and path.suffix.lower() in IQ_EXTENSIONS and not path.name.startswith(".")
+        if path.resolve() not in skipped
+        and not (path.suffix.lower() == DATA and find_beside(path, META))
+    ]
+    if not paths:
+        raise InputError(f"{folder} is no run, and holds no IQ files. Name a folder that does.")
+    return paths
+
+
+def choose_scheme(
+    described: Recording | None, options: ReplayOptions
+) -> tuple[Scheme | None, Payload | None]:
+    """Return the scheme that metadata names, with its payload, unless another is asked for."""
+    wanted = find_scheme(options.scheme, "--scheme") if options.scheme else None
+    known = read_sent(described) if described else None
+    if described and known and wanted in (None, type(known.scheme)):
+        known = read_sent(described, options.settings) or known
+        return known.scheme, known.payload
+    if described and known and options.sent:
+        raise InputError(
+            f"{described.path} is a waveform of {known.scheme.name}, not of {options.scheme}. "
+            "Leave out --scheme."
+        )
+    if wanted:
+        return make_scheme({**options.settings, "name": options.scheme}, "--set"), None
+    return None, None
+
+
+def replay_file(
+    path: Path,
+    options: ReplayOptions,
+    jobs: int = 1,
+    progress: Callable[[float], None] = lambda _: None,
+) -> Outcome:
+    original = open_recording(path, options.reading)
+    sent = open_recording(options.sent, options.sent_reading) if options.sent else None
+    outcome = replay_recording(original, sent, options, jobs, progress)
+    return {"file": str(path), **outcome}
+
+
+def replay_recording(
+    original: Recording,
+    sent: Recording | None,
+    options: ReplayOptions,
+    jobs: int = 1,
+    progress: Callable[[float], None] = lambda _: None,
+) -> Outcome:
+    """Return the frames, the summary and, against a waveform of no scheme, the error budget."""
+    scheme, payload = choose_scheme(sent or original, options)
+    if scheme is None and (sent is None or options.settings):
+        raise InputError(
+            f"{original.path} does not say what signal it holds. Give --scheme, such as wifi or "
+            "ofdm, or the waveform that was transmitted as --sent."
+        )
+    if options.budget and sent is None:
+        raise InputError("--budget compares with the transmitted waveform. Give it as --sent.")
+    if not original.datatype.is_complex:
+        warnings.warn(
+            f"{original.path} is a real signal: Q is taken as zero.", InputWarning, stacklevel=2
+        )
+    recording = _at_signal_rate(original, sent, scheme, options)
+    # Positions are given in the file's own samples.
+    step = (original.sample_rate_hz or recording.sample_rate_hz or 1) / (
+        recording.sample_rate_hz or 1
+    )
+    source = original.extension.get("source")
+    outcome: Outcome = {
+        "source": source if source in _SOURCES else None,
+        "scheme": scheme.name if scheme else None,
+        "sample_rate_hz": original.sample_rate_hz or recording.sample_rate_hz,
+        "frames": [],
+    }
+    if sent and (payload is None or options.budget):
+        from hilbench.replay.waveform import against_waveform
+
+        outcome |= against_waveform(recording, sent, step)
+    if scheme:
+        totals, frames = Replay(scheme, payload, recording.sample_rate_hz), []
+        for done, found in decode_chunks(recording, scheme, payload, jobs):
+            totals.add(found)
+            frames += (
+                list_frames(found, recording.sample_rate_hz, step) if options.list_frames else []
+            )
+            progress(done / max(recording.samples, 1))
+        outcome |= {"frames": frames, "summary": totals.summary()}
+    outcome["summary"] = {"samples": original.samples, **outcome["summary"]}
+    if invalid := outcome["summary"].get("invalid_samples"):
+        message = f"{original.path}: {invalid} samples are NaN or infinite, and were taken as zero."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    if not options.list_frames:
+        del outcome["frames"]
+    if options.analyse:
+        outcome["details"] = _details(recording, scheme, payload, outcome, step)
+    return outcome
+
+
+def _at_signal_rate(
+    recording: Recording, sent: Recording | None, scheme: Scheme | None, options: ReplayOptions
+) -> Recording:
+    # A waveform's samples are played at whatever rate the radio is set to, so a rate that nobody
+    # chose for it is no reason to resample.
+    is_nominal = sent is None or sent.extension.get("rate_is_nominal") is True
+    sent_hz = sent.sample_rate_hz if sent else None
+    is_own = sent is None and "scheme" in recording.extension
+    standard_hz = scheme.standard_sample_rate_hz if scheme and not is_own else None
+    rate_hz = options.signal_rate_hz or (standard_hz if is_nominal else sent_hz or standard_hz)
+    if recording.sample_rate_hz is None:
+        recording = replace(recording, sample_rate_hz=rate_hz or (None if is_nominal else sent_hz))
+    shift_hz = options.shift_hz
+    if (
+        shift_hz is None
+        and sent
+        and sent.carrier_hz
+        and recording.carrier_hz
+        and recording.sample_rate_hz
+    ):
+        apart_hz = sent.carrier_hz - recording.carrier_hz
+        # A small difference is the CFO, which is to be measured.
+        is_off_centre = (
+            0.02 * (rate_hz or recording.sample_rate_hz)
+            < abs(apart_hz)
+            < recording.sample_rate_hz / 2
+        )
+        shift_hz = apart_hz * is_off_centre
+    return retune(recording, rate_hz, shift_hz or 0.0)
+
+
+def _details(
+    recording: Recording,
+    scheme: Scheme | None,
+    payload: Payload | None,
+    outcome: Outcome,
+    step: float,
+) -> dict[str, Any]:
+    from hilbench.analysis import analyser
+    from hilbench.analysis.waveform.compare import finite
+
+    starts = (frame["start"] for frame in outcome.get("frames", []) if frame["status"] == "ok")
+    first = max(round(next(starts, 0) / step) - 8192, 0) * (
+        not (scheme and scheme.framing().aligned)
+    )
+    samples = finite(recording.read_safely(first, analyser.MAX_SAMPLES))
+    if scheme:
+        analysis = analyser.analyse(
+            samples, scheme, payload, recording.sample_rate_hz, recording.carrier_hz
+        )
+    else:
+        analysis = analyser.Analysis()
+        analyser.add_power(analysis, samples, [], 0)
+    return {
+        "description": recording.description,
+        "format": recording.format,
+        "settings": scheme.model_dump(mode="json", exclude={"design"}) if scheme else {},
+        "analysis": asdict(analysis),
+    }

@@ -1,0 +1,82 @@
+"""Replaying a folder of files, or a run."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from pathlib import Path
+
+from hilbench.errors import InputError, InputWarning
+from hilbench.replay.file import Outcome, ReplayOptions, list_recordings, replay_file
+
+
+def _replay_one(path: Path, options: ReplayOptions) -> tuple[Outcome, list[str]]:
+    """Return the warnings too, since this may run in another process."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            outcome = replay_file(path, options)
+        except InputError as error:  # one bad file must not cost the others' results
+            outcome = {"file": str(path), "source": None, "error": str(error)}
+    return outcome, [str(one.message) for one in caught if one.category is InputWarning]
+
+
+def _common(values: list[str | None]) -> str | None:
+    return values[0] if len(set(values)) == 1 else None
+
+
+def replay_folder(
+    folder: Path, options: ReplayOptions, pool: Executor, progress: Callable[[float], None]
+) -> Outcome:
+    paths, parts = list_recordings(folder, options.sent), []
+    for outcome, messages in pool.map(partial(_replay_one, options=options), paths):
+        for message in messages:
+            warnings.warn(message, InputWarning, stacklevel=2)
+        parts.append(outcome)
+        progress(len(parts) / len(paths))
+    summaries = [part["summary"] for part in parts if "summary" in part]
+    counts = [
+        "samples",
+        "frames",
+        *(key for key in ("bits", "bit_errors") if any(key in one for one in summaries)),
+    ]
+    return {
+        "folder": str(folder),
+        "source": _common([part["source"] for part in parts]),
+        "files": parts,
+        "summary": {
+            "files": len(parts),
+            "files_refused": len(parts) - len(summaries),
+            **{key: sum(summary.get(key, 0) for summary in summaries) for key in counts},
+        },
+    }
+
+
+def replay_run(
+    path: Path, options: ReplayOptions, pool: Executor, progress: Callable[[float], None]
+) -> Outcome:
+    from hilbench.campaign.folder import RunFolder
+    from hilbench.campaign.recount import COUNTS, list_records, recount
+
+    if options.sent or options.scheme or options.budget:
+        raise InputError(f"{path} is a run, and its records name what was sent. Give only --set.")
+    folder = RunFolder(path)
+    if folder.exists:
+        folder.read_manifest()  # a newer format is refused
+    total = len(list_records(folder))
+    rows = recount(folder, options.settings, pool, lambda done: progress(done / total))
+    totals = {key: sum(int(row[key] or 0) for row in rows) for key in COUNTS}
+    compared = [row["matches_run"] for row in rows if row["matches_run"] is not None]
+    return {
+        "run": str(path),
+        "source": _common([str(row["source"]) for row in rows]),
+        "points": rows,
+        "summary": {
+            "points": len(rows),
+            "records": total,
+            **totals,
+            "ber": totals["bit_errors"] / totals["bits"] if totals["bits"] else None,
+            "points_compared": len(compared),
+            "matches_run": all(compared) if compared else None,
+        },
+    }

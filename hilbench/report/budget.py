@@ -1,0 +1,60 @@
+"""Error budgets as figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hilbench.labels import name_and_unit
+from hilbench.report import canvas
+from hilbench.report.canvas import GREY, PALETTE, Plate
+
+_SMALLEST_COST_DB = 0.005
+
+
+def _levels(budget: Mapping[str, Any]) -> dict[str, float]:
+    return {
+        key: level for key, level in budget.items() if key.endswith("_dbc") and level is not None
+    }
+
+
+def budget_plate(
+    name: str, caption: str, budget: Mapping[str, Any], costs: Mapping[str, float] | None = None
+) -> Plate:
+    """Draw each term's level and, where it is known, what it costs a receiver."""
+    levels = {key: level for key, level in _levels(budget).items() if key != "residual_dbc"}
+    figure, axes = canvas.panels(1 + bool(costs), 2, 3.0, left_in=1.45)
+    floor = (
+        max(min(levels.values(), default=-60), max(levels.values(), default=0) - 60) // 10 * 10 - 5
+    )
+    is_bound = [key in budget["bounds"] for key in levels]
+    bars = axes[0].barh(
+        [name_and_unit(key)[0] for key in levels],
+        [max(level - floor, 0) for level in levels.values()],
+        left=floor,
+        color=[
+            "none" if bound else PALETTE[key == "unexplained_dbc"]
+            for key, bound in zip(levels, is_bound, strict=True)
+        ],
+        edgecolor=[GREY if bound else "none" for bound in is_bound],
+    )
+    texts = [
+        f"{'< ' * bound}{level:.1f}" for level, bound in zip(levels.values(), is_bound, strict=True)
+    ]
+    axes[0].bar_label(bars, texts, padding=3, size=8)
+    axes[0].set(title="In the samples", xlabel="Against the signal (dB)")
+    if costs:
+        shown = {
+            key: cost
+            for key, cost in costs.items()
+            if cost > _SMALLEST_COST_DB or key == "unexplained"
+        }
+        colours = [PALETTE[key == "unexplained"] for key in shown]
+        bars = axes[1].barh(
+            [name_and_unit(key)[0] for key in shown], list(shown.values()), color=colours
+        )
+        axes[1].bar_label(bars, [f"{cost:+.2f}" for cost in shown.values()], padding=3, size=8)
+        axes[1].set(title="After the receiver", xlabel="Rise in EVM from each alone (dB)")
+    for panel in axes:
+        panel.invert_yaxis()
+        panel.grid(visible=False, axis="y")
+        panel.margins(x=0.2)
+    return Plate(name, caption, figure)
