@@ -2,15 +2,21 @@
 
 import os
 import platform
+import shlex
+import shutil
 import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
 
 SOURCES = Path("ext")
 STAGE = Path("build/cython")
 PACKAGE = "hilbench._ext"
+BUNDLED = ("campaigns", "firmware_configs")
+JOBS = os.cpu_count() or 1
 
 DIRECTIVES = {
     "language_level": 3,
@@ -20,7 +26,8 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
 }
-FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast"]
+EXTRA_FLAGS = shlex.split(os.environ.get("HILBENCH_CFLAGS", ""))
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast", *EXTRA_FLAGS]
 BUILDS = {"portable": FLAGS}
 if (
     platform.machine().lower() in ("x86_64", "amd64")
@@ -38,36 +45,68 @@ def stage(source: Path, folder: Path) -> Path:
     return target
 
 
-def extensions() -> list[Extension]:
-    """Return every module of every build; hilbench/_ext/__init__.py picks a build on import."""
-    # Cython finds a module's .pxd by its package path, so the sources are copied into one.
-    package = STAGE.joinpath(*PACKAGE.split("."))
-    staged = [stage(source, package) for source in sorted(SOURCES.glob("*.p[xy][dx]"))]
-    for folder in (package, package.parent):
-        (folder / "__init__.py").touch()
-    modules = cythonize(
-        [
-            Extension(f"{PACKAGE}.{path.stem}", [str(path)])
-            for path in staged
-            if path.suffix == ".pyx"
-        ],
-        compiler_directives=DIRECTIVES,
-        include_path=[str(STAGE)],
-    )
-    return [
-        Extension(
-            module.name.replace(PACKAGE, f"{PACKAGE}.{build}"),
-            [stage(Path(module.sources[0]), STAGE / build).as_posix()],
-            include_dirs=[str(SOURCES)],
-            depends=[(SOURCES / "simd.h").as_posix()],
-            # C99's complex product checks for NaN through a library call; Cython's own does not.
-            define_macros=[("CYTHON_CCOMPLEX", "0")],
-            extra_compile_args=flags,
+class BuildKernels(build_ext):
+    """hilbench/_ext/__init__.py picks one of the builds on import."""
+
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            raise SystemExit(
+                "The kernels use the vector types of GCC and Clang, which Microsoft's compiler "
+                "lacks. Install hilbench in WSL, or build it with MinGW-w64."
+            )
+        # Cython finds a module's .pxd by its package path, so the sources are copied into one.
+        package = STAGE.joinpath(*PACKAGE.split("."))
+        staged = [stage(source, package) for source in sorted(SOURCES.glob("*.p[xy][dx]"))]
+        for folder in (package, package.parent):
+            (folder / "__init__.py").touch()
+        cythonize(
+            [
+                Extension(f"{PACKAGE}.{one.stem}", [str(one)])
+                for one in staged
+                if one.suffix == ".pyx"
+            ],
+            compiler_directives=DIRECTIVES,
+            include_path=[str(STAGE)],
+            nthreads=JOBS if platform.system() == "Linux" else 0,  # elsewhere workers cannot fork
+            quiet=True,
         )
-        for build, flags in BUILDS.items()
-        for module in modules
-        if build == "portable" or module.name != f"{PACKAGE}.cpu"
-    ]
+        for extension in self.extensions:  # a copy for each build keeps their objects apart
+            *_, build, name = extension.name.split(".")
+            extension.sources = [stage(package / f"{name}.c", STAGE / build).as_posix()]
+        self.parallel = JOBS
+        super().build_extensions()
 
 
-setup(ext_modules=extensions(), options={"build_ext": {"parallel": str(os.cpu_count() or 1)}})
+class BuildWithBundles(build_py):
+    """A wheel carries the campaigns and profiles that a checkout has beside the package."""
+
+    def run(self) -> None:
+        super().run()
+        for folder in () if self.editable_mode else BUNDLED:
+            target = Path(self.build_lib, "hilbench", "_bundled", folder)
+            shutil.rmtree(target, ignore_errors=True)
+            shutil.copytree(folder, target)
+
+
+def kernel(source: Path, build: str) -> Extension:
+    return Extension(
+        f"{PACKAGE}.{build}.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[str(SOURCES)],
+        depends=[(SOURCES / "simd.h").as_posix()],
+        # C99's complex product checks for NaN through a library call; Cython's own does not.
+        define_macros=[("CYTHON_CCOMPLEX", "0")],
+        extra_compile_args=BUILDS[build],
+        extra_link_args=EXTRA_FLAGS,
+    )
+
+
+setup(
+    ext_modules=[
+        kernel(source, build)
+        for build in BUILDS
+        for source in sorted(SOURCES.glob("*.pyx"))
+        if build == "portable" or source.stem != "cpu"
+    ],
+    cmdclass={"build_ext": BuildKernels, "build_py": BuildWithBundles},
+)

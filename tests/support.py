@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hilbench.campaign.job import Job
 from hilbench.campaign.plan import make_plan
-from hilbench.campaign.runner import run_plan
+from hilbench.campaign.runner import run_job
 from hilbench.campaign.stored import load_run
 from hilbench.dsp.frames import join_frames
 from hilbench.radio.bench import Bench, load_bench
@@ -47,7 +48,7 @@ def plan_of(**tables):
 def run_campaign(out, bench="none", jobs=1, **tables):
     """Run a campaign given as tables, and return the stored run."""
     chosen = bench if isinstance(bench, Bench) else load_bench(bench)
-    run_plan(plan_of(**tables), chosen, out, jobs=jobs)
+    run_job(Job(plan_of(**tables), chosen), out, jobs=jobs)
     return load_run(out)
 
 

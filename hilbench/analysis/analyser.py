@@ -30,6 +30,7 @@ class Figure(NamedTuple):
 @dataclass
 class Analysis:
     frames: int = 0
+    power_unit: str = "dBFS"  # plain dB where the samples are not scaled to a full scale of 1
     figures: list[Figure] = field(default_factory=list)
     traces: dict[str, tuple[list[float], list[float]]] = field(default_factory=dict)  # x, y
 
@@ -102,7 +103,8 @@ def _add_accuracy(analysis: Analysis, table: np.ndarray, views: list[Inspection]
     analysis.ratio("Pilot EVM", "dB", [error[:, columns:].mean() for error in errors])
     phases = [float(np.mean(view.phase_rad**2)) for view in views]
     analysis.ratio("Common phase error, RMS", "°", phases, lambda p: math.degrees(math.sqrt(p)))
-    analysis.ratio("Carrier leakage", "dBc", [view.leakage for view in views])
+    name = "Carrier leakage" + " and DC" * any(view.leakage_has_dc for view in views)
+    analysis.ratio(name, "dBc", [view.leakage for view in views])
 
     order = np.argsort(first.carriers)
     carriers = first.carriers[order]
@@ -145,11 +147,17 @@ def _add_impairments(
 
 def add_power(analysis: Analysis, samples: Complexes, bursts: list[Complexes], start: int) -> None:
     """Add what needs no demodulation."""
+    analysis.power_unit = "dBFS" if np.abs(samples).max(initial=0) < 2 else "dB"
     powers = [np.abs(burst.astype(complex)) ** 2 for burst in bursts if burst.any()]
     if powers:
         means = [float(power.mean()) for power in powers]
         analysis.figures.append(
-            Figure("Frame power", "dBFS", to_db(sum(means) / len(means)), to_db(min(means)))
+            Figure(
+                "Frame power",
+                analysis.power_unit,
+                to_db(sum(means) / len(means)),
+                to_db(min(means)),
+            )
         )
         analysis.ratio("Crest factor", "dB", [power.max() / power.mean() for power in powers])
         relative = np.sort(np.concatenate([power / power.mean() for power in powers]))

@@ -1,7 +1,8 @@
 """95 % confidence intervals. The independent unit is the frame, never the bit."""
 
 import math
-from dataclasses import astuple, dataclass
+import operator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Ratio:
         return cls(tops.size, *(float(term.sum()) for term in terms))
 
     def __add__(self, other: "Ratio") -> "Ratio":
-        return Ratio(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Ratio(*map(operator.add, vars(self).values(), vars(other).values()))
 
     @property
     def value(self) -> float | None:

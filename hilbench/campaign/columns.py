@@ -1,5 +1,7 @@
 """The columns of ``results.csv`` that follow ``point``, ``source`` and the swept values."""
 
+from collections.abc import Iterable
+
 COLUMNS = (
     "frames",
     "frames_missed",
@@ -58,3 +60,7 @@ COLUMNS = (
 )
 _TEXT = ("verdict", "measured_iq_images", "stopped_by", "finished_at")
 NUMERIC_COLUMNS = tuple(name for name in COLUMNS if name not in _TEXT and "method" not in name)
+
+
+def table_columns(swept: Iterable[str]) -> list[str]:
+    return ["point", "source", *swept, *COLUMNS]

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -87,7 +86,8 @@ class RunFolder:
                 ) from error
 
     def write_result(self, result: PointResult) -> None:
-        files.write_json(self.path / "points" / f"p{result.point:05}.json", asdict(result), None)
+        with files.writing(self.path / "points" / f"p{result.point:05}.json") as file:
+            file.write(_result_adapter().dump_json(result))
 
     def write_table(self, columns: list[str]) -> None:
         """Make ``results.csv`` anew from the finished points."""

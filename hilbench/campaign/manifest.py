@@ -12,9 +12,8 @@ from typing import Any
 from hilbench import __version__
 from hilbench._ext import BUILD
 from hilbench.campaign.folder import RunFolder
-from hilbench.campaign.plan import Plan
+from hilbench.campaign.job import Job
 from hilbench.errors import InputError
-from hilbench.link.model import BenchModel
 from hilbench.radio.bench import Bench
 from hilbench.radio.protocol import Identity
 from hilbench.records.writer import timestamp
@@ -61,12 +60,11 @@ class Manifest:
     def __init__(
         self,
         folder: RunFolder,
-        plan: Plan,
-        bench: Bench | None,
-        model: BenchModel | None,
+        job: Job,
         command: str,
     ) -> None:
         """Take up the folder's run if it has one, unless that run is of something else."""
+        plan, bench, model = job.plan, job.bench, job.model
         self._folder, self._bench = folder, bench
         self.data: dict[str, Any] = {
             "status": "running",
@@ -119,7 +117,8 @@ class Manifest:
 
     def end(self, status: str, error: str | None = None) -> None:
         self.data |= {"status": status, "error": error, "finished_at": timestamp(time.time())}
-        self.data["attempts"][-1] |= {"status": status, "error": error}
+        for attempt in self.data["attempts"][-1:]:
+            attempt |= {"status": status, "error": error}
         self._folder.write_manifest(self.data)
 
 

@@ -12,6 +12,7 @@ from hilbench.cli import (
     emulate,
     generate,
     info,
+    init,
     provision,
     radio,
     replay,
@@ -38,6 +39,7 @@ for command in (
     reproduce.reproduce,
     design.design,
     emulate.emulate,
+    init.init,
 ):
     app.command()(command)
 

@@ -45,7 +45,7 @@ def info(
         return
     terminal.say_facts(
         {
-            name_and_unit(key)[0]: "unknown"
+            name_and_unit(key)[0] + " samples" * (key == "first_samples"): "unknown"
             if value is None
             else quantity(key, value)
             if "_" in key

@@ -13,7 +13,7 @@ from hilbench.errors import InputError
 from hilbench.labels import cell_text, label, with_interval
 
 if TYPE_CHECKING:
-    from hilbench.replay.file import Outcome, ReplayOptions
+    from hilbench.playback.file import Outcome, ReplayOptions
 
 _FRAME_COLUMNS = ("start", "status", "rate_mbps", "length", "cfo_hz", "evm_db", "bit_errors")
 _TOTAL_COLUMNS = ("frames", "frames_missed", "bits", "bit_errors", "ber", "evm_db", "matches_run")
@@ -51,10 +51,10 @@ def replay(
     ] = None,
 ) -> int:
     """Decode recordings, or compare them with the waveform that was sent. No radio is needed."""
+    from hilbench.playback import store
+    from hilbench.playback.file import ReplayOptions
     from hilbench.records import Reading
     from hilbench.records.raw import RAW_EXTENSIONS
-    from hilbench.replay import store
-    from hilbench.replay.file import ReplayOptions
     from hilbench.schemes.design_file import with_design_loaded
 
     if out:
@@ -102,7 +102,7 @@ def replay(
 
 
 def _replay(path: Path, wanted: "ReplayOptions", jobs: int, scheduler: str | None) -> "Outcome":
-    from hilbench.replay.file import replay_file
+    from hilbench.playback.file import replay_file
 
     with terminal.progress_bar(path.name, 1) as progress:
         progress(0)
@@ -112,7 +112,7 @@ def _replay(path: Path, wanted: "ReplayOptions", jobs: int, scheduler: str | Non
                     "--scheduler shares out the files of a folder. For one file use --jobs."
                 )
             return replay_file(path, wanted, jobs, progress)
-        from hilbench.replay.many import replay_folder, replay_run
+        from hilbench.playback.many import replay_folder, replay_run
         from hilbench.workers import worker_pool
 
         is_run = (path / "run.json").exists() or (path / "records" / "sent").is_dir()
@@ -124,7 +124,7 @@ def _replay(path: Path, wanted: "ReplayOptions", jobs: int, scheduler: str | Non
 
 def _write_pcap(path: Path, parts: "list[Outcome]") -> None:
     from hilbench.files import writing
-    from hilbench.replay.pcap import PCAP_HEADER, pcap_records
+    from hilbench.playback.pcap import PCAP_HEADER, pcap_records
 
     parts = [part for part in parts if part.get("scheme") == "wifi"]
     if not parts:

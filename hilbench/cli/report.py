@@ -21,7 +21,7 @@ def report(
 ) -> None:
     """Write a run's report again, or overlay several runs and flag what changed."""
     from hilbench.campaign.stored import load_run
-    from hilbench.replay.store import REPLAY, load_replay
+    from hilbench.playback.store import REPLAY, load_replay
     from hilbench.report.build import (
         REPORT,
         write_comparison,

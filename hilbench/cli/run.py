@@ -4,7 +4,6 @@ import re
 import shlex
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +17,7 @@ from hilbench.files import free_bytes
 from hilbench.units import duration, with_prefix
 
 if TYPE_CHECKING:
+    from hilbench.campaign.job import Job
     from hilbench.campaign.plan import Plan
     from hilbench.campaign.stored import Run
     from hilbench.radio.bench import Bench
@@ -44,36 +44,27 @@ def run(
     ] = None,
 ) -> int:
     """Run campaigns, one after another, and report. An unfinished --out is resumed."""
-    from hilbench.campaign.feasibility import fit_plan
-    from hilbench.campaign.plan import load_plan
-    from hilbench.link.model import load_model
-    from hilbench.radio.bench import load_bench
+    from hilbench.campaign.job import load_job
 
     # A mistake in the last of a queue must show now, not in the middle of the night.
-    plans, chosen = [load_plan(campaign) for campaign in campaigns], load_bench(bench)
-    model = model or (Path(chosen.model) if chosen and chosen.model else None)
-    saved = load_model(model) if model else None
-    for plan in plans:
-        fit_plan(plan, chosen, saved)
+    queue = [load_job(campaign, bench, model) for campaign in campaigns]
+    chosen = queue[0].bench
     if scheduler and chosen:
         raise InputError(
             "--scheduler shares out simulations, and a radio is in one place. Add --bench none."
         )
     if dry_run:
-        for plan in plans:
-            _show_plan(plan, chosen)
+        for job in queue:
+            _show_plan(job.plan, chosen)
         return 0
     if chosen and not chosen.radio.is_virtual:
         terminal.hide_library_messages()
-    status = 0
-    for campaign, plan, folder in zip(campaigns, plans, _folders(plans, out), strict=True):
+    status, folders = 0, _folders([job.plan for job in queue], out)
+    for campaign, job, folder in zip(campaigns, queue, folders, strict=True):
         words = ["hilbench", "run", campaign, "--bench", bench, "--out", str(folder)]
         resume = shlex.join(words + ["--model", str(model)] * bool(model))
         try:
-            status = max(
-                status,
-                _run_one(plan, chosen, folder, resume, model=saved, jobs=jobs, cluster=scheduler),
-            )
+            status = max(status, _run_one(job, folder, resume, jobs, scheduler))
         except HilbenchError as error:
             if terminal.debug:
                 raise
@@ -96,39 +87,35 @@ def _folders(plans: "list[Plan]", out: Path | None) -> list[Path]:
     return folders
 
 
-def _run_one(plan: "Plan", bench: "Bench | None", folder: Path, resume: str, **how: Any) -> int:
-    from hilbench.campaign.runner import run_plan
+def _run_one(job: "Job", folder: Path, resume: str, jobs: int, cluster: str | None) -> int:
+    from hilbench.campaign.runner import run_job
+    from hilbench.campaign.stored import load_run
 
-    _warn_of_space(plan, bench, folder)
+    def report(path: Path) -> dict[str, Any]:
+        from hilbench.report.build import report_folder
+
+        return report_folder(path)
+
+    def report_so_far(path: Path) -> None:
+        if report(path)["points_finished"]:
+            note(f"The points so far are in {path / 'report.html'}. To resume: {resume}")
+
+    _warn_of_space(job.plan, job.bench, folder)
     command = shlex.join(["hilbench", *sys.argv[1:]])
-
-    def report_so_far() -> None:
-        with suppress(HilbenchError):  # the disk may be what failed
-            if _report(folder)[0].measured:
-                note(f"The points so far are in {folder / 'report.html'}. To resume: {resume}")
-
-    with terminal.progress_bar(plan.campaign.name, len(plan.points), "points") as progress:
-        run_plan(
-            plan,
-            bench,
+    with terminal.progress_bar(job.plan.campaign.name, len(job.plan.points), "points") as progress:
+        run_job(
+            job,
             folder,
+            jobs=jobs,
+            cluster=cluster,
             command=command,
             progress=progress,
             if_cut_short=report_so_far,
-            **how,
         )
-    finished, summary = _report(folder)
-    _show_results(finished, summary)
+    summary = report(folder)
+    _show_results(load_run(folder), summary)
     say(f"Report: {folder / 'report.html'}")
     return int(summary["verdict"] not in ("pass", None))
-
-
-def _report(folder: Path) -> "tuple[Run, dict[str, Any]]":
-    from hilbench.campaign.stored import load_run
-    from hilbench.report.build import write_run_report
-
-    stored = load_run(folder)
-    return stored, write_run_report(stored)
 
 
 def _warn_of_space(plan: "Plan", bench: "Bench | None", folder: Path) -> None:

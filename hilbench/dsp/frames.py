@@ -1,12 +1,12 @@
 """What a receiver reports: one row for each frame that it found."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hilbench.arrays import Complexes, Reals
 
@@ -82,8 +82,30 @@ class Frames:
         )
 
 
+def make_frames(
+    rows: Sequence[Mapping[str, float]] = (),
+    constellation: ArrayLike = (),
+    measurements: Mapping[str, ArrayLike] | None = None,
+) -> Frames:
+    """Return frames from a dictionary for each, for a receiver that is written in Python.
+
+    The keys are ``start``, ``payload_index``, ``bits``, ``bit_errors``, ``error_energy``,
+    ``sent_energy``, ``cfo``, ``signal`` and ``noise``. What is left out was not measured.
+    """
+    table = np.zeros(len(rows), FRAME_DTYPE)
+    table["payload_index"] = -1
+    for name in ("cfo", "clock", "error_energy", "sent_energy", "signal", "noise"):
+        table[name] = np.nan
+    for frame, row in zip(table, rows, strict=True):
+        for name, value in row.items():
+            frame[name] = value
+    own = {name: np.asarray(values, float) for name, values in (measurements or {}).items()}
+    return Frames(table, np.asarray(constellation, np.complex64).ravel(), measurements=own)
+
+
 def _join_arrays(tables: list[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    names = dict.fromkeys(name for table in tables for name in table)
+    return {name: np.concatenate([one[name] for one in tables if name in one]) for name in names}
 
 
 def join_frames(parts: Sequence[Frames]) -> Frames:

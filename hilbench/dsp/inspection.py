@@ -27,6 +27,7 @@ class Inspection:
     channel: Complexes
     phase_rad: Reals  # common to a symbol, the CFO aside
     leakage: float  # the sender's carrier over the signal, in power
+    leakage_has_dc: bool  # at so small a CFO the receiver's DC cannot be told from it
 
 
 def inspect_frame(
@@ -56,7 +57,8 @@ def inspect_frame(
     phase_rad = np.unwrap(2 * np.pi * (model.phase[data_rows] - model.cfo * times))
     powers = np.abs(model.channel) ** 2
     leakage = powers[active] / powers[:active].sum()
-    if abs(model.cfo) * length < 1:  # it stands nearly still, and was taken out with the DC
+    is_still = abs(model.cfo) * length < 1
+    if is_still:  # it was taken out with the DC
         burst = around[margin + layout.body_starts[1] : margin + length]
         leakage = abs(burst.mean()) ** 2 / burst.var()
     return Inspection(
@@ -69,4 +71,5 @@ def inspect_frame(
         channel=model.channel[:active],
         phase_rad=phase_rad - phase_rad.mean(),
         leakage=float(leakage),
+        leakage_has_dc=is_still,
     )

@@ -11,8 +11,9 @@ from hilbench.analysis.curves import number
 from hilbench.analysis.tally import Cell, Row
 from hilbench.arrays import Reals
 from hilbench.bundled import bundled_folder
+from hilbench.campaign.job import Job
 from hilbench.campaign.plan import load_plan
-from hilbench.campaign.runner import run_plan
+from hilbench.campaign.runner import run_job
 from hilbench.campaign.stored import load_run
 from hilbench.papers.claims import Findings
 
@@ -24,7 +25,9 @@ class Experiments:
     def run(self, name: str) -> list[Row]:
         """Simulate a bundled campaign into a run folder of its name, and return its rows."""
         plan = load_plan(bundled_folder("campaigns") / "papers" / f"{name}.toml")
-        run_plan(plan, None, self.out / name, command=f"hilbench run papers/{name} --bench none")
+        run_job(
+            Job(plan, None), self.out / name, command=f"hilbench run papers/{name} --bench none"
+        )
         return load_run(self.out / name).measured
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hilbench.campaign.stored import Run
+from hilbench.campaign.stored import Run, load_run
 from hilbench.errors import InputError
 from hilbench.files import write_json, write_text
 from hilbench.report.canvas import styled
@@ -45,3 +45,8 @@ def write_replay_report(outcome: dict[str, Any], home: Path, output: Output | No
     with styled():
         write_page(replay_page(outcome), output)
     return output.html
+
+
+def report_folder(path: Path) -> dict[str, Any]:
+    """Write a run's report into its folder, and return its summary."""
+    return write_run_report(load_run(path))

@@ -34,7 +34,7 @@ def instrument_plate(
     name: str, caption: str, analysis: Analysis | None, constellations: Mapping[str, Complexes]
 ) -> list[Plate]:
     """Draw the constellations, which are by title, and every trace that the analysis has."""
-    traces = analysis.traces if analysis else {}
+    traces, unit = (analysis.traces, analysis.power_unit) if analysis else ({}, "")
     clouds = dict(constellations)
     if not clouds and "constellation" in traces:
         clouds["Constellation"] = np.array([1, 1j]) @ np.array(traces["constellation"])
@@ -49,7 +49,7 @@ def instrument_plate(
         title, x_label, y_label = _TRACES[key]
         x, y = traces[key]
         panel.plot(x, y, color=PALETTE[0], lw=0.9, marker="." if len(x) < 8 else "")
-        panel.set(title=title, xlabel=x_label, ylabel=y_label)
+        panel.set(title=title, xlabel=x_label, ylabel=y_label.replace("dBFS", unit))
         canvas.at_least(panel, 0 if key == "ccdf" else 1)
         if key == "ccdf":
             panel.plot(x, np.exp(-(10 ** (np.array(x) / 10))), ":", color=GREY, label="Gaussian")

@@ -187,7 +187,14 @@ def replay_page(outcome: dict[str, Any]) -> Page:
         Section("Conventions", facts=facts),
         Section(
             "Provenance",
-            facts={"Input": path, "Scheme": settings_text(settings)},
+            facts={
+                "Input": path,
+                "Scheme": settings_text(
+                    {"name": parts[0]["scheme"], **parts[0]["details"]["changed"]}
+                )
+                if parts
+                else "",
+            },
             commands={"Made with": outcome["command"]},
         ),
     ]

@@ -1,12 +1,16 @@
 """The schemes, by name. Another package adds one as a ``hilbench.schemes`` entry point."""
 
+import inspect
+import re
 from collections.abc import Mapping
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 from hilbench.errors import InputError
 from hilbench.schemes.protocol import Scheme
 from hilbench.settings import check, suggestion
+
+S = TypeVar("S", bound=type[Scheme])
 
 _BUILT_IN = {
     "ofdm": "Ofdm",
@@ -19,23 +23,48 @@ _BUILT_IN = {
 }
 
 
+_registered: dict[str, type[Scheme]] = {}
+
+
+def _checked(found: object, where: str) -> type[Scheme]:
+    if not (isinstance(found, type) and issubclass(found, Scheme)) or inspect.isabstract(found):
+        raise InputError(
+            f"{where} is not a subclass of Scheme with framing, transmit and receiver. Mend it."
+        )
+    if not re.fullmatch(r"[a-z][a-z0-9_-]*", getattr(found, "name", "")):
+        raise InputError(f'{where} needs a name in lower case. Add name: ClassVar[str] = "mine".')
+    return found
+
+
+def register_scheme(scheme: S) -> S:
+    """Make a scheme available by its name in this process. It also serves as a decorator."""
+    name = _checked(scheme, repr(scheme)).name
+    if name in _BUILT_IN:
+        raise InputError(f"A scheme named {name} is built in. Choose another name.")
+    _registered[name] = scheme
+    return scheme
+
+
 def find_scheme(name: object, where: str) -> type[Scheme]:
     """Return the scheme's class. ``where`` names the file or option for an error."""
     wanted = str(name).strip().lower()
+    if wanted in _registered:
+        return _registered[wanted]
     if wanted in _BUILT_IN:
         module = import_module(f"{__name__}.{wanted.replace('-', '_')}")
-        found = getattr(module, _BUILT_IN[wanted])
-    else:
-        from importlib.metadata import entry_points
+        return _checked(getattr(module, _BUILT_IN[wanted]), wanted)
+    from importlib.metadata import entry_points
 
-        plugins = entry_points(group="hilbench.schemes")
-        if wanted not in plugins.names:
-            remedy = suggestion(wanted, [*_BUILT_IN, *sorted(plugins.names)])
-            raise InputError(f"{where}: there is no scheme named {name!r}. {remedy}")
-        found = plugins[wanted].load()
-    if not (isinstance(found, type) and issubclass(found, Scheme)):
-        raise InputError(f"{where}: {name!r} is not a subclass of Scheme. Mend its package.")
-    return found
+    plugins = entry_points(group="hilbench.schemes")
+    if wanted not in plugins.names:
+        remedy = suggestion(wanted, [*_BUILT_IN, *_registered, *sorted(plugins.names)])
+        raise InputError(f"{where}: there is no scheme named {name!r}. {remedy}")
+    try:
+        return _checked(plugins[wanted].load(), f"The scheme {wanted}")
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"The scheme {wanted} cannot be loaded: {error}. Mend its package."
+        ) from error
 
 
 def make_scheme(table: Mapping[str, Any], where: str, prefix: str = "") -> Scheme:

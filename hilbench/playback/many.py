@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from hilbench.errors import InputError, InputWarning
-from hilbench.replay.file import Outcome, ReplayOptions, list_recordings, replay_file
+from hilbench.playback.file import Outcome, ReplayOptions, list_recordings, replay_file
 
 
 def _replay_one(path: Path, options: ReplayOptions) -> tuple[Outcome, list[str]]:

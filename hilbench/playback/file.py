@@ -9,12 +9,12 @@ from typing import Any
 from hilbench.analysis.sent import read_sent
 from hilbench.dsp.payload import Payload
 from hilbench.errors import InputError, InputWarning
+from hilbench.playback.chunks import decode_chunks
+from hilbench.playback.retune import retune
+from hilbench.playback.totals import Replay, list_frames
 from hilbench.records import IQ_EXTENSIONS, Reading, open_recording
 from hilbench.records.recording import Recording
 from hilbench.records.sigmf import DATA, META, find_beside
-from hilbench.replay.chunks import decode_chunks
-from hilbench.replay.retune import retune
-from hilbench.replay.totals import Replay, list_frames
 from hilbench.schemes import find_scheme, make_scheme
 from hilbench.schemes.protocol import Scheme
 
@@ -117,7 +117,7 @@ def replay_recording(
         "frames": [],
     }
     if sent and (payload is None or options.budget):
-        from hilbench.replay.waveform import against_waveform
+        from hilbench.playback.waveform import against_waveform
 
         outcome |= against_waveform(recording, sent, step)
     if scheme:
@@ -197,5 +197,6 @@ def _details(
         "description": recording.description,
         "format": recording.format,
         "settings": scheme.model_dump(mode="json", exclude={"design"}) if scheme else {},
+        "changed": scheme.model_dump(mode="json", exclude_defaults=True) if scheme else {},
         "analysis": asdict(analysis),
     }
