@@ -41,7 +41,7 @@ def run_campaign(
     """Run or resume a campaign in the folder ``out``, write its report, and return its summary.
 
     ``campaign`` is a TOML file, a bundled name, or the file's tables as a dictionary. ``bench`` is
-    ``"virtual"``, ``"none"``, a libiio URI or a bench file. The summary is that of ``summary.json``.
+    ``"virtual"``, ``"none"``, a libiio URI or a bench file. The summary is ``summary.json``.
     """
     from hilbench.campaign.job import load_job
     from hilbench.campaign.runner import run_job

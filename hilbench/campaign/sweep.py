@@ -72,10 +72,10 @@ def read_axes(
             )
         if isinstance(value, dict):
             axes[key] = check(Range, value, where, f"sweep.{key}.")
-        elif value == []:
+            continue
+        axes[key] = values = value if isinstance(value, list) else [value]
+        if not values:
             raise InputError(f"{where}: sweep.{key} is empty. Give a value, or remove it.")
-        else:
-            axes[key] = value if isinstance(value, list) else [value]
     points = repeats * math.prod(
         a.size() if isinstance(a, Range) else len(a) for a in axes.values()
     )

@@ -73,5 +73,5 @@ def multipath(frames: Complexes, taps: Complexes) -> Complexes:
     """
     result = np.zeros(frames.size, dtype=np.complex128)
     for delay in range(taps.shape[1]):
-        result += np.roll(frames * taps[:, delay, None], delay)
+        result += np.roll((frames * taps[:, delay, None]).ravel(), delay)
     return result

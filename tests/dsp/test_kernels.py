@@ -1,0 +1,169 @@
+"""Each compiled stage against its float64 reference, or against another program."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hilbench._ext import probe, stream
+from hilbench.dsp.frames import FRAME_DTYPE
+from hilbench.dsp.layout import Corrections
+from hilbench.dsp.payload import Payload, mix
+from hilbench.dsp.qam import MODULATIONS
+from hilbench.dsp.reference import acquire, demap, demodulator, detect, samples, viterbi
+from hilbench.imbalance import Imbalance
+from hilbench.link import reference as link
+from hilbench.schemes.ofdm import Ofdm
+from hilbench.schemes.ofdm_frame import build_frames
+from hilbench.schemes.wifi import Wifi
+from hilbench.schemes.wifi_frame import frame_layout as wifi_layout
+from support import noise
+
+LEAD = 2048
+
+
+def impaired(scheme, snr_db, seed, cfo=0.003):
+    """Return one frame, after LEAD samples, through every impairment that the receiver corrects."""
+    framing = scheme.framing()
+    iq = np.pad(scheme.transmit(Payload(seed, 1), range(1)).astype(complex), (LEAD, 4 * LEAD))
+    iq = np.convolve(link.unbalance(iq, Imbalance(0.5, -2)), [1, 0.3j, -0.1], "full")[: iq.size]
+    iq = link.rotate(link.interpolate(iq, -0.3, 1 + 20e-6, iq.size), cfo)
+    iq += noise(iq.size, framing.carrier_energy / 10 ** (snr_db / 10), seed)
+    return (link.unbalance(iq, Imbalance(1, 4)) + 0.02).astype(np.complex64)
+
+
+def test_the_frame_table_is_the_kernels_struct():
+    assert FRAME_DTYPE.itemsize == stream.FRAME_BYTES
+
+
+def test_the_payload_hash_is_murmur3s_finaliser():
+    # MurmurHash3_x86_32 of no bytes is the finaliser of its seed: these are its published vectors.
+    assert mix([0, 1, 0xFFFFFFFF]).tolist() == [0, 0x514E28B7, 0x81F16F39]
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.int8, np.uint8, np.float32])
+@pytest.mark.parametrize("count", [0, 1, 9, 10_001])
+def test_conversion(dtype, count):
+    rng = np.random.default_rng(count)
+    if dtype == np.float32:
+        pairs = rng.choice(np.array([0.5, -3, 1e20, np.nan, -np.inf, 7], dtype), (count, 2))
+    else:
+        pairs = rng.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, (count, 2), dtype, True)
+    np.testing.assert_array_equal(probe.convert(pairs), samples.convert(pairs))
+
+
+def test_phasors_and_angles():
+    cycles = np.linspace(-3.499, 3.499, 8000).astype(np.float32)
+    phasors, angles = probe.phasors_and_angles(cycles)
+    np.testing.assert_allclose(phasors, np.exp(2j * np.pi * cycles.astype(float)), atol=2e-6)
+    assert np.abs((angles - cycles + 0.5) % 1 - 0.5).max() < 1e-6
+
+
+@pytest.mark.parametrize("size", [8, 16, 64, 128, 512, 4096])
+def test_fft(size):
+    values = noise(size, 1.0, size)
+    np.testing.assert_allclose(probe.fft(values), np.fft.fft(values), atol=2e-6 * size**0.5 * 4)
+
+
+@pytest.mark.parametrize(
+    "scheme", [Ofdm(symbols=4), Ofdm(n_fft=256, cp=32, symbols=4), Wifi(length=40)], ids=str
+)
+@pytest.mark.parametrize("snr_db", [6, 30])
+@pytest.mark.parametrize("cut", [0, 130])
+def test_detection_and_acquisition(scheme, snr_db, cut):
+    layout = wifi_layout() if isinstance(scheme, Wifi) else scheme.layout()
+    iq, period = impaired(scheme, snr_db, seed=3), layout.n_fft // 4
+    iq[LEAD : LEAD + cut * layout.training_repeats] = 0.02
+    near = detect.find_start(iq.astype(complex), period, training_repeats=layout.training_repeats)
+    assert probe.find_start(iq, period, layout.training_repeats) == near
+    expected = acquire.acquire(iq.astype(complex), layout, near)
+    start, advance, cfo, first_row = probe.acquire(iq, layout, near)
+    assert (start, advance, first_row) == (expected.start, expected.advance, expected.first_row)
+    assert abs(start - LEAD) <= 1
+    assert cfo == pytest.approx(expected.cfo, abs=1e-7)
+
+
+SWITCHES = [Corrections(), *(Corrections(**{name: False}) for name in asdict(Corrections()))]
+
+
+@pytest.mark.parametrize("corrections", SWITCHES, ids=["all", *asdict(Corrections())])
+@pytest.mark.parametrize(("n_fft", "modulation"), [(64, "16qam"), (256, "64qam")])
+def test_demodulation(corrections, n_fft, modulation):
+    scheme = Ofdm(n_fft=n_fft, symbols=20, modulation=modulation)
+    layout, iq = (
+        scheme.layout(),
+        impaired(scheme, 32, seed=5, cfo=0.003 if corrections.correct_cfo else 1e-5),
+    )
+    frame = acquire.acquire(iq.astype(complex), layout, LEAD)
+    rows = range(layout.preamble_rows, layout.preamble_rows + 20)
+    points, model = demodulator.demodulate(
+        iq.astype(complex), layout, frame, rows, MODULATIONS[modulation], corrections
+    )
+    actual = probe.demodulate(iq, layout, frame, MODULATIONS[modulation].bits, asdict(corrections))
+    # float32 leaves about 1e-4, and the noise is 2.5e-2.
+    assert np.sqrt(np.mean(np.abs(actual["points"] - points[:, : layout.data_columns]) ** 2)) < 2e-3
+    np.testing.assert_allclose(actual["channel"], model.channel, atol=2e-3)
+    for name, tolerance in {"rx_image": 2e-4, "tx_image": 2e-4, "cfo": 1e-8, "clock": 2e-7}.items():
+        assert actual[name] == pytest.approx(getattr(model, name), abs=tolerance), name
+    assert actual["noise"] == pytest.approx(model.noise, rel=0.02)
+
+
+@given(st.sampled_from(list(MODULATIONS.values())), st.integers(0, 2**32 - 1), st.integers(0, 999))
+def test_scoring(modulation, seed, frame):
+    words = Payload(seed, 1000).words(frame, 96)[0]
+    points = (modulation.points(*modulation.levels_of_words(words)) + noise(96, 0.2, seed)).astype(
+        np.complex64
+    )
+    expected = demap.score(points, words, modulation)
+    assert probe.score(points, seed, frame, modulation.bits) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("modulation", MODULATIONS.values(), ids=MODULATIONS)
+def test_soft_bits(modulation):
+    points, channel = noise(48, 1.5, 1), noise(48, 3.0, 2)
+    weights = np.abs(channel) ** 2 / np.mean(np.abs(channel) ** 2)
+    expected = demap.soft_bits(points, weights, modulation)
+    np.testing.assert_allclose(
+        probe.soft_bits(points, channel, modulation.bits), expected, atol=2e-3
+    )
+
+
+@given(st.integers(1, 400), st.integers(0, 1000))
+def test_viterbi(count, seed):
+    rng = np.random.default_rng(seed)
+    bits = np.concatenate([rng.integers(0, 2, count), np.zeros(6, int)])
+    taps = ([1, 0, 1, 1, 0, 1, 1], [1, 1, 1, 1, 0, 0, 1])  # 133 and 171 in octal
+    coded = np.column_stack([np.convolve(bits, one)[: bits.size] % 2 for one in taps])
+    np.testing.assert_array_equal(probe.viterbi(48 * coded - 24, bits.size), bits)
+    soft = np.rint(48 * coded - 24 + rng.normal(0, 24, coded.shape)).astype(int)
+
+    def likelihood(decoded):  # two paths may tie
+        again = np.column_stack([np.convolve(decoded, one)[: bits.size] % 2 for one in taps])
+        return np.sum((2 * again - 1) * soft)
+
+    assert likelihood(probe.viterbi(soft, bits.size)) == likelihood(viterbi.decode(soft, bits.size))
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"n_fft": 512, "cp": 0, "symbols": 9, "gap": 0, "modulation": "256qam"},
+        {"symbols": 1, "modulation": "bpsk", "cp": 5},
+    ],
+)
+def test_the_transmitter(parameters):
+    scheme, payload = Ofdm(**parameters), Payload(9, 7)
+    layout, modulation = scheme.layout(), MODULATIONS[scheme.modulation]
+    words = payload.words(range(4, 7), scheme.symbols * layout.data_columns)
+    data = modulation.points(*modulation.levels_of_words(words)).reshape(3, scheme.symbols, -1)
+    expected = np.pad(build_frames(layout, data), ((0, 0), (0, scheme.gap))).ravel()
+    actual = scheme.transmit(payload, range(4, 7)) / np.sqrt(scheme.framing().carrier_energy)
+    np.testing.assert_allclose(actual, expected, atol=5e-6)
+
+
+def test_the_ber_formula_has_the_textbook_values():
+    assert MODULATIONS["bpsk"].awgn_ber(9.5879) == pytest.approx(1e-5, rel=1e-3)
+    assert MODULATIONS["16qam"].awgn_ber(16.543) == pytest.approx(1e-3, rel=1e-2)
