@@ -1,0 +1,89 @@
+"""The frame: the preamble twice, then data symbols. Carriers k and -k are listed side by side."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hilbench.arrays import Complexes, Integers, Reals
+from hilbench.dsp.payload import Payload
+from hilbench.dsp.qam import Modulation
+
+PILOTS = np.array([1.0, 1.0, 1.0, -1.0])  # the two pairs' images cancel in a phase estimate
+
+
+def paired(positive: Integers) -> Integers:
+    return np.column_stack([positive, -positive]).ravel()
+
+
+def active_carriers(count: int) -> Integers:
+    return paired(np.arange(1, count // 2 + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Preamble:
+    tones: Integers  # one carrier of each mirror pair, in ascending order
+    powers: Reals  # they sum to 1
+    flips: Integers  # 1 where the phase is pi
+
+    @property
+    def points(self) -> Reals:
+        """The tones' values, with the energy of a data symbol."""
+        return np.asarray((1 - 2 * self.flips) * np.sqrt(2 * self.tones.size * self.powers))
+
+
+@dataclass(frozen=True)
+class Frame:
+    n_fft: int
+    cp: int
+    active: int
+    symbols: int
+    modulation: Modulation
+    has_pilots: bool
+
+    @property
+    def spacing(self) -> int:
+        return self.n_fft + self.cp
+
+    @cached_property
+    def pilot_carriers(self) -> Integers:
+        positive = np.array([1, 3]) * self.active // 8
+        return paired(positive if self.has_pilots else positive[:0])
+
+    @cached_property
+    def data_carriers(self) -> Integers:
+        active = active_carriers(self.active)
+        return active[~np.isin(active, self.pilot_carriers)]
+
+    @cached_property
+    def windows(self) -> Integers:
+        """The preamble's useful samples, counted from the first, shape (2, n_fft)."""
+        return np.arange(self.n_fft) + np.array([[0], [self.spacing]])
+
+    @property
+    def centre(self) -> float:
+        """The middle of the windows, at which the channel's phase is taken."""
+        return (self.spacing + self.n_fft - 1) / 2
+
+    def levels(self, payload: Payload, frames: range | Integers) -> tuple[Integers, Integers]:
+        """Return the I and Q levels of the data, each of shape (frames, symbols, carriers)."""
+        words = payload.words(frames, self.symbols * self.data_carriers.size)
+        return self.modulation.levels_of_words(
+            words.reshape(len(frames), self.symbols, self.data_carriers.size)
+        )
+
+    def build(self, preamble: Preamble, payload: Payload, frames: range) -> Complexes:
+        """Return frames whose data carriers have unit energy, shape (frames, samples)."""
+        from scipy.fft import ifft
+
+        modulation, (i_level, q_level) = self.modulation, self.levels(payload, frames)
+        points = modulation.points(*np.indices((modulation.i_levels, modulation.q_levels)))
+        spectra = np.zeros((len(frames), 2 + self.symbols, self.n_fft), dtype=np.complex64)
+        spectra[:, :2, preamble.tones] = preamble.points
+        spectra[:, 2:, self.pilot_carriers] = PILOTS[: self.pilot_carriers.size]
+        spectra[:, 2:, self.data_carriers] = points.astype(np.complex64).take(
+            i_level * modulation.q_levels + q_level
+        )
+        useful = ifft(spectra, norm="ortho", overwrite_x=True)
+        symbols = np.concatenate([useful[..., self.n_fft - self.cp :], useful], axis=-1)
+        return symbols.reshape(len(frames), (2 + self.symbols) * self.spacing)
