@@ -71,6 +71,7 @@ cdef class SymbolTracker:
     ) noexcept nogil
     cdef void track(self, int index, Turn turn, const Estimate* estimate) noexcept nogil
     cdef void predict(self, double symbols) noexcept nogil
+    cdef void allow_for_jump(self, double pilot_turns) noexcept nogil
     cdef Turn observe(self, Carriers group, vec turns, vec tilts, double lever) noexcept nogil
     cdef void learn(
         self, double of_phase, double of_clock, double surprise, double precision

@@ -20,6 +20,7 @@ import numpy as np
 
 cdef double PHASE_WALK = (0.02 / (2 * M_PI)) ** 2  # variances that a symbol adds
 cdef double RATE_WALK = 1e-4 * PHASE_WALK
+cdef double JUMP_THRESHOLD = 6  # variances
 cdef double CLOCK_PRIOR = 100e-6
 cdef double LARGEST_CLOCK_OFFSET = 1e-3  # the stream holds enough samples for no more
 cdef double PRECISION = 8 * M_PI * M_PI  # of a phase, for each unit of SNR
@@ -193,6 +194,7 @@ cdef class SymbolTracker:
         if n < self.pilots.end:
             self.equalise(row, self.pilots, turn, tx_image)
             off = self.weights[n] * row[n].im * self.pilot_values[0]
+            self.allow_for_jump(total(off))
             change = self.observe(self.pilots, off, off * self.carriers[n], lever)
             turn = Turn(turn.phase + change.phase, turn.slope + change.slope)
 
@@ -224,6 +226,13 @@ cdef class SymbolTracker:
             self.covariance[n][PHASE] += symbols * self.covariance[n][RATE]
         self.covariance[PHASE][PHASE] += PHASE_WALK
         self.covariance[RATE][RATE] += RATE_WALK
+
+    cdef void allow_for_jump(self, double pilot_turns) noexcept nogil:
+        """Trust the predicted phase less where the pilots stray further than chance explains."""
+        cdef double information = self.pilots.information + 1e-20
+        cdef double jump = pilot_turns / (2 * M_PI * information)
+        cdef double expected = self.covariance[PHASE][PHASE] + 1 / (PRECISION * information)
+        self.covariance[PHASE][PHASE] += max(jump * jump - JUMP_THRESHOLD * expected, 0)
 
     cdef Turn observe(self, Carriers group, vec turns, vec tilts, double lever) noexcept nogil:
         """Learn from the points' weighted turns, and the same times their carriers; return the

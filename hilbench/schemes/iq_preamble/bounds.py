@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.arrays import Complexes, Reals
+from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.schemes.iq_preamble.formulas import delay_responses
 from hilbench.schemes.iq_preamble.tables import Tables
 
@@ -33,15 +33,15 @@ def cramer_rao_bounds(
     n_fft, times = frame.n_fft, frame.windows.ravel() - frame.centre
     delays = tables.first_delay + np.arange(taps.shape[1])
 
-    def through_taps(tones: Reals) -> Complexes:
-        gains = preamble.points[:, None] * delay_responses(tones.astype(int), delays, n_fft)
+    def through_taps(tones: Integers) -> Complexes:
+        gains = preamble.points[:, None] * delay_responses(tones, delays, n_fft)
         waves = np.exp(2j * np.pi * np.outer(tones, np.arange(2 * n_fft)) / n_fft)
         return np.asarray(taps @ (gains.T @ waves / np.sqrt(n_fft)))
 
     # How the samples, with the CFO and the RX image removed, change with each unknown.
-    signal, mirrored = through_taps(1.0 * preamble.tones), []
+    signal, mirrored = through_taps(preamble.tones), []
     if tx_image is not None:
-        mirrored = [through_taps(-1.0 * preamble.tones)]
+        mirrored = [through_taps(-preamble.tones)]
         signal = signal + tx_image * mirrored[0]
     offsets, offset_of = np.unique(cfo, return_inverse=True)
     image = signal.conj() * np.exp(-4j * np.pi * np.outer(offsets, times))[offset_of]
@@ -50,7 +50,7 @@ def cramer_rao_bounds(
     # What another channel could mimic tells nothing.
     basis = np.tile(tables.basis.wanted + (tx_image or 0) * tables.basis.mirrored, 2)
     basis /= np.linalg.norm(basis, axis=1, keepdims=True)
-    mimicked = (changes.reshape(-1, 2 * n_fft) @ basis.conj().T).reshape(*changes.shape[:2], len(basis))
+    mimicked = np.tensordot(changes, basis.conj().T, 1)
     gram = np.vecdot(changes[:, :, None], changes[:, None])
     gram -= np.vecdot(mimicked[:, :, None], mimicked[:, None])
 
@@ -60,10 +60,14 @@ def cramer_rao_bounds(
     fisher = 2 / noise * (gram[:, source[:, None], source] * np.outer(part.conj(), part)).real
     # The noise passed through the RX imbalance as well, and shows it by not being circular.
     fisher[:, [1, 2], [1, 2]] += 4 * times.size
-    variances = np.diagonal(np.linalg.inv(fisher + 1e-9 * np.eye(count)), axis1=1, axis2=2)
+    # The ridge leaves what is lost in rounding with a variance that marks it out.
+    scales = np.diagonal(fisher, axis1=1, axis2=2) + 1e-30
+    inverse = np.linalg.inv(fisher + 1e-13 * scales[..., None] * np.eye(count))
+    variances = np.diagonal(inverse, axis1=1, axis2=2)
+    variances = np.where(np.abs(variances) * scales < 1e11, variances, np.nan)
     bounds = (
         variances[:, 1:3].sum(axis=1) * (1 - abs(rx_image) ** 2) ** 2,
         variances[:, 3:].sum(axis=1),
         variances[:, 0],
     )
-    return Bounds(*(np.where((one > 0) & (one < 1e6), one, np.nan) for one in bounds))
+    return Bounds(*(np.where(one > 0, one, np.nan) for one in bounds))

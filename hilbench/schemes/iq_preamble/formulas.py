@@ -48,7 +48,7 @@ class ChannelModel:
     def inverse_information(self, tones: Integers, powers: Reals) -> Complexes:
         rows = self.shapes[tones]
         information = (rows.conj().swapaxes(-1, -2) * powers[..., None, :]) @ rows
-        return np.linalg.inv(information + _RIDGE * np.eye(self.order))
+        return np.asarray(np.linalg.inv(information + _RIDGE * np.eye(self.order)), complex)
 
     def cost(self, tones: Integers, powers: Reals | None = None) -> Reals:
         """Return the paper's C: the summed error of the channel estimate over the active carriers,

@@ -53,12 +53,12 @@ class Frame:
     @cached_property
     def data_carriers(self) -> Integers:
         active = active_carriers(self.active)
-        return active[~np.isin(active, self.pilot_carriers)]
+        return np.asarray(active[~np.isin(active, self.pilot_carriers)])
 
     @cached_property
     def windows(self) -> Integers:
         """The preamble's useful samples, counted from the first, shape (2, n_fft)."""
-        return np.arange(self.n_fft) + np.array([[0], [self.spacing]])
+        return np.asarray(np.arange(self.n_fft) + np.array([[0], [self.spacing]]))
 
     @property
     def centre(self) -> float:

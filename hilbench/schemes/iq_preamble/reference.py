@@ -92,7 +92,9 @@ class Windows:
     def paper_cfo(self, estimate: Estimate, centre: float) -> float:
         z, spacing = self.corrected(estimate), self.tables.frame.spacing
         if self.tables.estimator == "paper-search":
-            return self.search(lambda cfo: -float(np.linalg.norm(self.project(z, cfo))) ** 2, centre)
+            return self.search(
+                lambda cfo: -(float(np.linalg.norm(self.project(z, cfo))) ** 2), centre
+            )
         turn = float(np.angle(np.vdot(*z.reshape(2, -1)))) / (2 * np.pi) - centre * spacing
         return centre + (turn - round(turn)) / spacing
 

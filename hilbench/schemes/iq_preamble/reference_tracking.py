@@ -17,6 +17,7 @@ from hilbench.schemes.iq_preamble.tables import Tables
 PHASE, RATE, CLOCK = range(3)
 PHASE_WALK = (0.02 / (2 * math.pi)) ** 2  # variances that a symbol adds
 RATE_WALK = 1e-4 * PHASE_WALK
+JUMP_THRESHOLD = 6  # variances
 CLOCK_PRIOR = 100e-6
 LARGEST_CLOCK_OFFSET = 1e-3
 LARGEST_TX_IMAGE = 0.9
@@ -42,13 +43,16 @@ class Estimate:
 def nearest_points(points: Complexes, modulation: Modulation) -> Complexes:
     i_level, q_level = (
         (values / (2 * modulation.half_spacing) + levels / 2).clip(0, levels - 1).astype(int)
-        for values, levels in ((points.real, modulation.i_levels), (points.imag, modulation.q_levels))
+        for values, levels in (
+            (points.real, modulation.i_levels),
+            (points.imag, modulation.q_levels),
+        )
     )
     return modulation.points(i_level, q_level)
 
 
 def mirror(points: Complexes) -> Complexes:
-    return points[np.arange(points.size) ^ 1].conj()
+    return np.asarray(points[np.arange(points.size) ^ 1].conj())
 
 
 class Carriers:
@@ -71,7 +75,9 @@ class Carriers:
     def turn(self, phase: float, slope: float) -> Complexes:
         return np.asarray(np.exp(-2j * np.pi * (phase + slope * self.carriers)))
 
-    def equalise(self, spectrum: Complexes, phase: float, slope: float, image: complex) -> Complexes:
+    def equalise(
+        self, spectrum: Complexes, phase: float, slope: float, image: complex
+    ) -> Complexes:
         inverse = self.channel.conj() / (np.abs(self.channel) ** 2 + 1e-12)
         points = spectrum[self.carriers] * inverse * self.turn(phase, slope)
         return np.asarray((points - image * mirror(points)) / (1 - abs(image) ** 2))
@@ -88,6 +94,13 @@ class Filter:
         step = np.array([[1, symbols, 0], [0, 1, 0], [0, 0, 1]])
         self.state = step @ self.state
         self.covariance = step @ self.covariance @ step.T + np.diag([PHASE_WALK, RATE_WALK, 0])
+
+    def allow_for_jump(self, pilots: Carriers, points: Complexes) -> None:
+        """Trust the predicted phase less where the pilots stray further than chance explains."""
+        information = pilots.information + TINY
+        jump = pilots.weights @ (points.imag * PILOTS) / (2 * np.pi * information)
+        expected = self.covariance[PHASE, PHASE] + 1 / (8 * np.pi**2 * information)
+        self.covariance[PHASE, PHASE] += max(jump**2 - JUMP_THRESHOLD * expected, 0)
 
     def observe(self, group: Carriers, points: Complexes, sent: Complexes, lever: float) -> Reals:
         """Learn from how far points are turned; return the state's change. ``lever`` is the slope,
@@ -143,6 +156,8 @@ def demodulate(
         for group in (pilots, data) if frame.has_pilots else (data,):
             turn, _, offset = tracker.state
             points = group.equalise(spectrum, phase + turn, slope + offset * lever, image)
+            if group is pilots:
+                tracker.allow_for_jump(pilots, points)
             sent = PILOTS + 0j if group is pilots else nearest_points(points, frame.modulation)
             change = tracker.observe(group, points, sent, lever)
         mistaken_variance /= 1 + mistaken_variance * abs(swing) ** 2 * data.information

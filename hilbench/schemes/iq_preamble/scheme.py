@@ -172,7 +172,11 @@ class IqPreamble(BurstScheme, DesignedScheme):
             "papr_db": float(papr_db(tones, points, self.n_fft)),
             "zero_phase_papr_db": float(papr_db(tones, np.abs(points), self.n_fft)),
         }
-        return {"tones": tones.tolist(), "powers": powers.tolist(), "flips": flips.tolist()}, figures
+        return {
+            "tones": tones.tolist(),
+            "powers": powers.tolist(),
+            "flips": flips.tolist(),
+        }, figures
 
     def check_design(self, values: dict[str, list[float]]) -> None:
         count, remedy = self.active // 2, "Make another with hilbench design"
