@@ -1,0 +1,70 @@
+"""From the samples of a jsps frame to rows of carriers."""
+
+from libc.math cimport rint
+
+from .simd cimport join, phasor, splat, times_conj, transpose
+
+import numpy as np
+
+
+cdef class Rows:
+    def __init__(self, tables):
+        self.arena = Arena()
+        self.fft = Fft(N_FFT)
+        places = [self.fft.place[carrier] for carrier in tables.carriers % N_FFT]
+        self.places = <int*>self.arena.copy(places, np.intc)
+        self.carriers = self.arena.copy_real(tables.carriers)
+        self.active = self.arena.copy_real(tables.active)
+        self.lanes = self.arena.cvecs(N_FFT)
+        self.values = self.arena.cvecs(GROUP * VECTORS)
+
+    cdef void tune(self, double cfo) noexcept nogil:
+        self.cfo = cfo
+        self.fft.tune(cfo, self.gain)
+
+    cdef void transform(self, int first_row, int count, int slip) noexcept nogil:
+        """Fill values with up to GROUP rows, whose windows open slip samples late."""
+        cdef int starts[LANES]
+        cdef int lane, row, done = 0
+        while done < count:
+            for lane in range(LANES):
+                row = first_row + min(done + lane, count - 1)
+                starts[lane] = self.first + slip + row * SYMBOL
+            self.fft.gather(self.body, starts, self.dc, self.lanes, NULL)
+            self.fft.forward(self.lanes)
+            self.scatter(self.values + done * VECTORS, min(count - done, <int>LANES))
+            done += LANES
+
+    cdef void transform_dc(self) noexcept nogil:
+        """Fill the first row of values with what a DC of 1 adds to every row."""
+        cdef int n
+        for n in range(N_FFT):
+            self.lanes[n] = join(splat(self.fft.mixer_re[n]), splat(self.fft.mixer_im[n]))
+        self.fft.forward(self.lanes)
+        self.scatter(self.values, 1)
+
+    cdef void scatter(self, cvec* rows, int count) noexcept nogil:
+        cdef vec re[LANES]
+        cdef vec im[LANES]
+        cdef cvec z
+        cdef int n, lane
+        for n in range(VECTORS):
+            for lane in range(LANES):
+                z = self.lanes[self.places[n * LANES + lane]]
+                re[lane], im[lane] = z.re, z.im
+            transpose(re)
+            transpose(im)
+            for lane in range(count):
+                rows[lane * VECTORS + n] = join(re[lane], im[lane])
+
+    cdef Ramp ramp(self, int row, int slip) noexcept nogil:
+        """Return how far the CFO and the slip have turned a row since the JSPS copies' middle."""
+        return Ramp(
+            self.cfo * (row * SYMBOL + slip - 0.5 * (SYMBOL + N_FFT - 1)), slip / <double>N_FFT
+        )
+
+    cdef void unturn(self, const cvec* row, Ramp ramp, cvec* out) noexcept nogil:
+        cdef vec offset = splat(ramp.offset - rint(ramp.offset)), slope = splat(ramp.slope)
+        cdef int n
+        for n in range(VECTORS):
+            out[n] = times_conj(row[n], phasor(offset + slope * self.carriers[n]))

@@ -1,0 +1,3 @@
+# Called from other kernels only, through ext/jsps_alamouti.pxd.
+
+class Alamouti: ...

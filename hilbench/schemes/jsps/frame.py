@@ -1,0 +1,61 @@
+"""The frame: two copies of each antenna's JSPS, then data in Alamouti's code over carrier pairs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbench.arrays import Complexes, Integers
+
+N_FFT, CP = 256, 16
+SYMBOL = N_FFT + CP
+COPIES = 2
+PILOTS = 16  # of each antenna, and so the taps that its channel may have
+CARRIERS = np.arange(-95, 97)
+# A receiver's channel estimate has the phase of this instant: samples after its first window opens.
+PHASE_ORIGIN = (SYMBOL + N_FFT - 1) / 2
+SYNC_DELAY = 4  # samples by which the second antenna's copy of the shared preamble is late
+
+
+@dataclass(frozen=True, eq=False)
+class Preamble:
+    pilots: Integers  # (antennas, PILOTS): carriers
+    values: Complexes  # (antennas, carriers)
+
+    @property
+    def antennas(self) -> int:
+        return len(self.pilots)
+
+    @property
+    def pilot_values(self) -> Complexes:
+        return np.take_along_axis(self.values, place_of(self.pilots), axis=1)
+
+
+def place_of(carriers: Integers) -> Integers:
+    """Return the carriers' indices in ``CARRIERS``."""
+    return np.asarray(carriers - CARRIERS[0])
+
+
+def data_pairs(*, avoid_dc: bool) -> Integers:
+    """Return the lower carrier of each pair that holds data."""
+    lower = CARRIERS[::2]
+    return lower[lower != -1] if avoid_dc else lower
+
+
+def build_bodies(preamble: Preamble, pairs: Integers, data: Complexes) -> Complexes:
+    """Return shape (antennas, frames, samples), from data of shape (frames, symbols, 2, pairs).
+
+    A lone antenna sends the first one's stream, which is plain QAM, with the power of both.
+    """
+    from scipy import fft
+
+    frames, symbols = data.shape[:2]
+    s0, s1 = np.moveaxis(data.astype(np.complex64) / math.sqrt(preamble.antennas), 2, 0)
+    spectra = np.zeros((preamble.antennas, frames, COPIES + symbols, N_FFT), dtype=np.complex64)
+    spectra[:, :, :COPIES, CARRIERS] = preamble.values[:, None, None]
+    for grid, (lower, upper) in zip(spectra, ((s0, -s1.conj()), (s1, s0.conj())), strict=False):
+        grid[:, COPIES:, pairs], grid[:, COPIES:, pairs + 1] = lower, upper
+    windows = fft.ifft(spectra, norm="ortho", overwrite_x=True)
+    return np.concatenate([windows[..., -CP:], windows], axis=-1).reshape(
+        preamble.antennas, frames, (COPIES + symbols) * SYMBOL
+    )
