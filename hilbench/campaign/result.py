@@ -1,6 +1,7 @@
 """What is known of one point: its running totals, as stored, and its rows of results."""
 
 import base64
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -151,7 +152,10 @@ def _gap(totals: Totals) -> Interval:
 
 
 def _theory_ber(point: Point, snr_db: float) -> float | None:
-    """Return a perfect receiver's BER. In Rayleigh fading every carrier's power is exponential."""
+    """Return a perfect receiver's BER.
+
+    In Rayleigh fading a carrier's power is the mean of an exponential one from each transmitter.
+    """
     if point.channel.model == "static" or point.scheme.theory_ber(snr_db) is None:
         return None
     if point.channel.model == "awgn":
@@ -159,4 +163,6 @@ def _theory_ber(point: Point, snr_db: float) -> float | None:
     fades_db = np.arange(-max(snr_db, 0) - 50, 15.0)
     powers = 10 ** (fades_db / 10)
     bers = np.array([point.scheme.theory_ber(snr_db + fade_db) for fade_db in fades_db], float)
-    return float(np.sum(bers * powers * np.exp(-powers)) * np.log(10) / 10)
+    paths = point.framing.transmitters
+    density = (paths * powers) ** paths * np.exp(-paths * powers) / math.gamma(paths)
+    return float(np.sum(bers * density) * np.log(10) / 10)
