@@ -101,6 +101,7 @@ cdef class JspsStream(BurstStream):
             self.preamble.noise(0),
             self.alamouti.modulation.half_spacing,
             0.5 * (self.preamble.channel_copies - 1),
+            cfos.wideband - cfos.chosen if self.correct_cfo else 0,
         )
         return cfos
 

@@ -22,7 +22,7 @@ cdef class Tracker:
     cdef double detector_gain
 
     cdef void start(
-        self, const cvec* channels, double noise, double half_spacing, double elapsed
+        self, const cvec* channels, double noise, double half_spacing, double elapsed, double cfo
     ) noexcept nogil
     cdef void predict(self, double symbols) noexcept nogil
     cdef void correct(self, const cvec* row, const cvec* expected) noexcept nogil

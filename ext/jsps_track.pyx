@@ -7,7 +7,7 @@ from .simd cimport add, complex_total, power, scale, splat, squared, times_conj,
 
 # Standard deviations: of what a symbol may add, and of the clock before it is measured.
 cdef double PHASE_STEP = 3e-3, PHASE_RATE_STEP = 1e-4, TIMING_RATE_STEP = 1e-6
-cdef double TIMING_RATE = 100e-6 * SYMBOL
+cdef double TIMING_RATE = 40e-6 * SYMBOL
 
 
 cdef void advance(Filter* f, double time, double step, double rate_step) noexcept nogil:
@@ -29,9 +29,9 @@ cdef void update(Filter* f, double error) noexcept nogil:
 
 cdef class Tracker:
     cdef void start(
-        self, const cvec* channels, double noise, double half_spacing, double elapsed
+        self, const cvec* channels, double noise, double half_spacing, double elapsed, double cfo
     ) noexcept nogil:
-        """Begin a frame, this many symbols after its channels were estimated."""
+        """Begin a frame, this many symbols after its channels were estimated, with this CFO left."""
         cdef vec weight, weights = splat(0), moments = splat(0), squares = splat(0)
         cdef int n
         for n in range(VECTORS):
@@ -50,7 +50,9 @@ cdef class Tracker:
         cdef double phase = noise / (8 * M_PI * M_PI * energy)
         cdef double timing = phase * N_FFT * N_FFT * energy / self.inertia
         cdef double hidden = 1 / (self.detector_gain * self.detector_gain)
-        self.phase = Filter(0, 0, phase, 0, 4 * phase + PHASE_STEP * PHASE_STEP, hidden * phase)
+        self.phase = Filter(
+            0, cfo * SYMBOL, phase, 0, 2 * phase + PHASE_STEP * PHASE_STEP, hidden * phase
+        )
         self.timing = Filter(0, 0, timing, 0, TIMING_RATE * TIMING_RATE, hidden * timing)
         self.elapsed = 0
         self.predict(elapsed)

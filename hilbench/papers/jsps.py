@@ -1,0 +1,311 @@
+"""Kleider, Ma, Baxley and Zhou's claims for the JSPS."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbench.analysis.curves import snr_at_ber
+from hilbench.analysis.tally import Row
+from hilbench.arrays import Reals
+from hilbench.papers.claims import Claim, Findings, verdict
+from hilbench.papers.experiments import Experiments, column, select
+from hilbench.plots import Plot
+from hilbench.schemes.jsps import Jsps, design
+from hilbench.schemes.jsps.formulas import channel_mse
+from hilbench.schemes.jsps.frame import CARRIERS, N_FFT
+from hilbench.units import to_db
+
+CITATION = (
+    'J. E. Kleider, X. Ma, R. J. Baxley and G. T. Zhou, "MISO Joint Synchronization-Pilot Design '
+    'for OFDM Systems"'
+)
+_PLACEMENTS = ("cubic", "uniform")
+_TARGET_BER = 1e-3
+_LEAST_GAIN_DB, _LARGEST_GAP_DB = 3.0, 0.75
+_DEFAULT_SET_UP = "half the energy in the pilots"
+_SNR_LABEL = "Es/N0 (dB)"
+
+
+def reproduce(experiments: Experiments) -> Findings:
+    estimators, shares = experiments.run("jsps-estimators"), experiments.run("jsps-ber")
+    set_ups = {
+        _DEFAULT_SET_UP: select(shares, pilot_share=0.5),
+        "all the energy in the pilots": select(shares, pilot_share=1),
+        "flat power": experiments.run("jsps-ber-flat"),
+        "half the energy and one copy": experiments.run("jsps-ber-one-copy"),
+    }
+    uncorrected, decoders = experiments.run("jsps-uncorrected"), experiments.run("jsps-decoders")
+    claims = [
+        *_placement_claims(),
+        *_cfo_claims(estimators),
+        *_ber_claims(set_ups),
+        _uncorrected_claim(uncorrected),
+        _decoder_claim(decoders),
+        _fill_claim(),
+    ]
+    plots = [*_estimator_plots(estimators), *_ber_plots(set_ups, uncorrected, decoders)]
+    return Findings(CITATION, claims, plots)
+
+
+def _uniform(inset: int = 0, *, score_pilots: bool = True) -> design.Placement:
+    return design.place_pilots(0.0, inset, equal_powers=True, score_pilots=score_pilots)
+
+
+def _designed() -> design.Placement:
+    return design.place_pilots(None, None, equal_powers=False)
+
+
+def _placement_claims() -> list[Claim]:
+    best, uniform = _designed(), _uniform()
+    gain_db = to_db(uniform.max_mse / best.max_mse)
+    for_fill = design.place_pilots(None, None, equal_powers=False, score_pilots=False)
+    fill_gain_db = to_db(_uniform(score_pilots=False).max_mse / for_fill.max_mse)
+    placement_db = to_db(uniform.max_mse / channel_mse(best.pilots, uniform.powers).max())
+    means = [channel_mse(one.pilots, one.powers).mean() for one in (uniform, best)]
+    inset_db, comb_db = (to_db(_uniform(inset).max_mse / best.max_mse) for inset in (3, 5))
+    return [
+        Claim(
+            "jsps",
+            "The best cubic coefficient of the pilots' positions",
+            -0.057,
+            best.cubic,
+            "",
+            verdict(holds=abs(best.cubic + 0.057) < 0.0015),
+            "Searched in steps of 0.001, with the distance of the outermost pilots from the "
+            "band's edge and minimax powers for each. Reproduced within one step.",
+        ),
+        Claim(
+            "jsps",
+            "The worst carrier's channel error is over 15 dB below that of uniform pilots",
+            15.0,
+            gain_db,
+            "dB",
+            verdict(holds=gain_db > 15, holds_in_part=fill_gain_db > 15),
+            "Computed over all 192 carriers. Reproduced above 15 dB; partly if that holds only "
+            f"when the pilots' own carriers are left out, which gives {fill_gain_db:.2f} dB. "
+            f"Placement gives {placement_db:.1f} dB and power {gain_db - placement_db:.1f} dB; the "
+            f"mean error gains {to_db(means[0] / means[1]):.1f} dB. The baseline, which the paper "
+            "does not define, decides the figure: ours reaches the band's edges. With its ends 3 "
+            f"carriers in, the gain is {inset_db:.1f} dB, and for a comb of spacing 12, "
+            f"{comb_db:.1f} dB.",
+        ),
+    ]
+
+
+def _listed(values: Reals) -> str:
+    return ", ".join(f"{value:.3g}" for value in values)
+
+
+def _preamble_snr_db(rows: list[Row]) -> Reals:
+    return column(rows, "snr_db") + to_db(CARRIERS.size / N_FFT)
+
+
+def _cfo_claims(rows: list[Row]) -> list[Claim]:
+    cubic, uniform = (select(rows, placement=name) for name in _PLACEMENTS)
+    weighted, unweighted = "cfo_mse_weighted_spacings2", "cfo_mse_unweighted_spacings2"
+    snrs_db = np.round(_preamble_snr_db(cubic))
+    at = f"at preamble SNRs of {_listed(snrs_db)} dB"
+
+    def of_both(name: str) -> Reals:
+        return column(cubic, name) + column(uniform, name)
+
+    cuts = of_both(unweighted) / of_both(weighted)
+    cut = float(np.median(cuts[snrs_db >= 10]))
+    ratios = column(uniform, weighted) / column(cubic, weighted)
+    plain_ratios = column(uniform, unweighted) / column(cubic, unweighted)
+    wins = int(np.sum(column(cubic, f"{unweighted}_high") < column(uniform, f"{unweighted}_low")))
+    savings = of_both(weighted) / of_both("cfo_mse_spacings2")
+    return [
+        Claim(
+            "jsps",
+            "Weighting the pilots cuts the CFO's mean squared error tenfold",
+            10.0,
+            cut,
+            "times",
+            verdict(holds=cut >= 7.5, holds_in_part=cut >= 3),
+            f"From one antenna's pilots, the ratio is {_listed(cuts)} {at}. Reproduced if its "
+            "median from 10 dB up is at least 7.5, which allows for the long tail of unweighted "
+            "errors; partly from 3.",
+        ),
+        Claim(
+            "jsps",
+            "With weighting, both designs estimate the CFO equally well",
+            1.0,
+            float(np.median(ratios)),
+            "times",
+            verdict(holds=0.8 <= np.median(ratios) <= 1.25),
+            f"The error of uniform pilots over that of designed ones is {_listed(ratios)} {at}. "
+            "Reproduced if the median is from 0.8 to 1.25.",
+        ),
+        Claim(
+            "jsps",
+            "Without weighting, the designed pilots estimate the CFO slightly better",
+            "slightly better",
+            float(np.median(plain_ratios)),
+            "times",
+            verdict(holds=wins == snrs_db.size, holds_in_part=wins > snrs_db.size / 2),
+            f"The error of uniform pilots over that of designed ones is {_listed(plain_ratios)} "
+            f"{at}. The designed pilots' 95 % interval lies below the other's at {wins} of them: "
+            "reproduced at all, partly at most. A pilot's phase error does not depend on its "
+            "place, and unequal powers cannot lower an unweighted mean of such errors.",
+        ),
+        Claim(
+            "jsps",
+            "Using both antennas' CFO estimates lowers the error",
+            "lower",
+            float(np.median(savings)),
+            "times",
+            verdict(holds=bool(np.all(savings > 1))),
+            f"One antenna's error over that of the mean of both is {_listed(savings)} {at}. "
+            "Reproduced if each is above 1.",
+        ),
+    ]
+
+
+class _Margins(NamedTuple):
+    gain_db: float  # of the designed pilots over uniform ones; NaN if a curve misses the target
+    gap_db: float  # from the designed pilots to perfect knowledge
+
+
+def _loss_db(rows: list[Row]) -> float:
+    """Return the SNR lost against perfect knowledge on the same frames, whose luck so cancels."""
+    perfect = [row | {"ber": row["ber_perfect_csi"]} for row in rows]
+    needed, least = (snr_at_ber(one, _TARGET_BER, fading=True).value for one in (rows, perfect))
+    return math.nan if needed is None or least is None else needed - least
+
+
+def _ber_claims(set_ups: dict[str, list[Row]]) -> list[Claim]:
+    margins = {}
+    for name, rows in set_ups.items():
+        cubic_db, uniform_db = (_loss_db(select(rows, placement=one)) for one in _PLACEMENTS)
+        margins[name] = _Margins(uniform_db - cubic_db, cubic_db)
+    gains = [one.gain_db >= _LEAST_GAIN_DB for one in margins.values()]
+    gaps = [one.gap_db <= _LARGEST_GAP_DB for one in margins.values()]
+    judged = verdict(
+        holds=any(map(all, zip(gains, gaps, strict=True))), holds_in_part=any(gains) and any(gaps)
+    )
+    figures = "; ".join(
+        f"{name}, {one.gain_db:.1f} and {one.gap_db:.1f} dB" for name, one in margins.items()
+    )
+    rule = (
+        f"Read at a BER of {_TARGET_BER:g}, with {_DEFAULT_SET_UP}. Reproduced if one set-up has "
+        f"both a gain of {_LEAST_GAIN_DB:g} dB and a gap within {_LARGEST_GAP_DB:g} dB; partly if "
+        "each needs a set-up of its own."
+    )
+    gain_db, gap_db = (None if math.isnan(one) else one for one in margins[_DEFAULT_SET_UP])
+    return [
+        Claim(
+            "jsps",
+            "The designed pilots need 3 to 4 dB less SNR than uniform ones",
+            "3 to 4 dB",
+            gain_db,
+            "dB",
+            judged,
+            f"{rule} The paper does not give the pilots' energy. Gain and gap are: {figures}.",
+        ),
+        Claim(
+            "jsps",
+            "At the same time they come within about 0.5 dB of perfect channel knowledge",
+            0.5,
+            gap_db,
+            "dB",
+            judged,
+            f"{rule} Stronger pilots narrow the gap, but rescue the uniform pilots too. A worse "
+            "baseline would raise the gain alone; none was fitted to the paper's figure.",
+        ),
+    ]
+
+
+def _uncorrected_claim(rows: list[Row]) -> Claim:
+    short, longer = (column(select(rows, symbols=n, snr_db=40), "ber") for n in (1, 5))
+    return Claim(
+        "jsps",
+        "An uncorrected CFO of 0.05 spacings degrades both designs severely",
+        "severely",
+        float(short[0]),
+        "BER",
+        verdict(holds=short.min() > 5 * _TARGET_BER, holds_in_part=longer.min() > 5 * _TARGET_BER),
+        f"At 40 dB the BERs of designed and uniform pilots are {_listed(short)} with one data "
+        f"symbol, and {_listed(longer)} with five. Reproduced if both exceed {5 * _TARGET_BER:g} "
+        "with one; partly with five.",
+    )
+
+
+def _decoder_claim(rows: list[Row]) -> Claim:
+    top = select(rows, snr_db=40)
+    names = [str(row["scheme.decoder"]) for row in top]
+    floors = dict(zip(names, column(top, "ber_perfect_csi").tolist(), strict=True))
+    least = max(floors["ml"], 1 / float(column(top, "bits").min()))
+    return Claim(
+        "jsps",
+        "Alamouti's own decoder is the maximum-likelihood one",
+        "maximum likelihood",
+        floors["standard"],
+        "BER",
+        verdict(holds=floors["standard"] <= 3 * least),
+        "With perfect channel knowledge at 40 dB, the BERs are: "
+        + ", ".join(f"{name} {ber:.2g}" for name, ber in floors.items())
+        + ". Reproduced if the standard decoder's is within 3 times that of joint ML, or of one "
+        "error. It takes both carriers of a pair to have one gain, which 16 taps do not give; the "
+        "other claims use joint ML.",
+    )
+
+
+def _fill_claim() -> Claim:
+    scheme, best = Jsps(profile="paper"), _designed()
+    sizes = design.magnitudes(best.pilots, best.powers, scheme.pilot_share, avoid_dc=False)
+    phases = design.pocs_phases(np.tile(sizes, (25, 1)), 0, scheme.pocs_seed)
+    random_db = float(np.median(design.papr_db(np.tile(sizes, (25, 1)) * np.exp(1j * phases))))
+    papr_db = float(design.papr_db(scheme.preamble.values).max())
+    return Claim(
+        "jsps",
+        "Filling the other carriers by POCS gives a preamble of low peak power",
+        "no figure given",
+        papr_db,
+        "dB",
+        verdict(holds=papr_db <= random_db - 3),
+        f"The higher of the antennas' PAPRs, oversampled {design.OVERSAMPLING} times. Random "
+        f"phases give a median of {random_db:.1f} dB. Reproduced if at least 3 dB below that. The "
+        "paper only cites the method, so ours is a reconstruction.",
+    )
+
+
+def _curve(rows: list[Row], name: str) -> tuple[Reals, Reals]:
+    return column(rows, "snr_db"), column(rows, name)
+
+
+def _estimator_plots(rows: list[Row]) -> list[Plot]:
+    profiles = Plot("Channel error by carrier", "Carrier", "MSE at a pilot SNR of 0 dB", log_y=True)
+    worst = Plot("Channel error on the worst carrier", _SNR_LABEL, "Normalised MSE", log_y=True)
+    cfo = Plot("CFO error, one antenna", "Preamble SNR (dB)", "MSE (spacings²)", log_y=True)
+    for name, placed in zip(_PLACEMENTS, (_designed(), _uniform()), strict=True):
+        own = select(rows, placement=name)
+        profiles.lines[name] = CARRIERS, channel_mse(placed.pilots, placed.powers)
+        worst.lines[name] = _curve(own, "channel_nmse_worst")
+        for kind in ("weighted", "unweighted"):
+            errors = column(own, f"cfo_mse_{kind}_spacings2")
+            cfo.lines[f"{name}, {kind}"] = _preamble_snr_db(own), errors
+    return [profiles, worst, cfo]
+
+
+def _ber_plots(
+    set_ups: dict[str, list[Row]], uncorrected: list[Row], decoders: list[Row]
+) -> list[Plot]:
+    curves = {
+        f"BER with {title}": {
+            **{name: _curve(select(rows, placement=name), "ber") for name in _PLACEMENTS},
+            "perfect knowledge": _curve(select(rows, placement="cubic"), "ber_perfect_csi"),
+        }
+        for title, rows in set_ups.items()
+    }
+    curves["BER with 0.05 spacings of CFO left in"] = {
+        f"{name}, {n} symbol(s)": _curve(select(uncorrected, placement=name, symbols=n), "ber")
+        for n in (1, 5)
+        for name in _PLACEMENTS
+    }
+    curves["Decoders with perfect knowledge"] = {
+        str(name): _curve(select(decoders, decoder=name), "ber_perfect_csi")
+        for name in dict.fromkeys(row["scheme.decoder"] for row in decoders)
+    }
+    return [Plot(title, _SNR_LABEL, "BER", {**one}, log_y=True) for title, one in curves.items()]
