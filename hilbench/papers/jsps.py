@@ -134,7 +134,7 @@ def _cfo_claims(rows: list[Row]) -> list[Claim]:
             1.0,
             float(np.median(ratios)),
             "times",
-            verdict(holds=0.8 <= np.median(ratios) <= 1.25),
+            verdict(holds=0.8 <= float(np.median(ratios)) <= 1.25),
             f"The error of uniform pilots over that of designed ones is {_listed(ratios)} {at}. "
             "Reproduced if the median is from 0.8 to 1.25.",
         ),
@@ -146,9 +146,10 @@ def _cfo_claims(rows: list[Row]) -> list[Claim]:
             "times",
             verdict(holds=wins == snrs_db.size, holds_in_part=wins > snrs_db.size / 2),
             f"The error of uniform pilots over that of designed ones is {_listed(plain_ratios)} "
-            f"{at}. The designed pilots' 95 % interval lies below the other's at {wins} of them: "
-            "reproduced at all, partly at most. A pilot's phase error does not depend on its "
-            "place, and unequal powers cannot lower an unweighted mean of such errors.",
+            f"{at}. The designed pilots' 95 % interval lies below the other's at {wins} of them. "
+            "Reproduced if it does at every SNR; partly if at most of them. A pilot's phase "
+            "error does not depend on its place, "
+            "and unequal powers cannot lower an unweighted mean of such errors.",
         ),
         Claim(
             "jsps",
@@ -255,8 +256,9 @@ def _decoder_claim(rows: list[Row]) -> Claim:
 def _fill_claim() -> Claim:
     scheme, best = Jsps(profile="paper"), _designed()
     sizes = design.magnitudes(best.pilots, best.powers, scheme.pilot_share, avoid_dc=False)
-    phases = design.pocs_phases(np.tile(sizes, (25, 1)), 0, scheme.pocs_seed)
-    random_db = float(np.median(design.papr_db(np.tile(sizes, (25, 1)) * np.exp(1j * phases))))
+    starts = np.tile(sizes, (25, 1))
+    phases = design.pocs_phases(starts, 0, scheme.pocs_seed)
+    random_db = float(np.median(design.papr_db(starts * np.exp(1j * phases))))
     papr_db = float(design.papr_db(scheme.preamble.values).max())
     return Claim(
         "jsps",

@@ -65,6 +65,10 @@ def minimax_powers(gains: Reals) -> tuple[int, Reals]:
     return winner, powers[best]
 
 
+def _equal_powers(gains: Reals) -> tuple[int, Reals]:
+    return int(gains.sum(axis=2).max(axis=1).argmin()), np.ones(PILOTS)
+
+
 @lru_cache(maxsize=32)
 def place_pilots(
     cubic: float | None, inset: int | None, *, equal_powers: bool, score_pilots: bool = True
@@ -83,12 +87,10 @@ def place_pilots(
     if not score_pilots:
         for taken in both_antennas(pilots):
             np.put_along_axis(gains, place_of(taken)[..., None], 0, axis=1)
-    if equal_powers:
-        best, powers = int(gains.sum(axis=2).max(axis=1).argmin()), np.ones(PILOTS)
-    else:
-        best, powers = minimax_powers(gains)
+    best, powers = (_equal_powers if equal_powers else minimax_powers)(gains)
     max_mse = float(np.max(gains[best] @ (1 / powers)))
-    return Placement(*shapes[firsts[best]], pilots[best], powers, max_mse)
+    cubic, inset = shapes[firsts[best]]
+    return Placement(cubic, inset, pilots[best], powers, max_mse)
 
 
 def magnitudes(pilots: Integers, powers: Reals, pilot_share: float, *, avoid_dc: bool) -> Reals:
@@ -99,7 +101,7 @@ def magnitudes(pilots: Integers, powers: Reals, pilot_share: float, *, avoid_dc:
     energies = np.tile((1 - pilot_share) * is_fill / is_fill.sum(), (2, 1))
     shares = pilot_share * powers / powers.sum()
     np.put_along_axis(energies, places, np.stack([shares, shares[::-1]]), axis=1)
-    return np.sqrt(energies)
+    return np.asarray(np.sqrt(energies))
 
 
 def _oversampled(values: Complexes) -> Complexes:
