@@ -1,0 +1,3 @@
+# Called from other kernels only, through ext/pilot_mux_track.pxd.
+
+class DecisionTracker: ...

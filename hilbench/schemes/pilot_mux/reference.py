@@ -1,0 +1,144 @@
+"""The receiver in plain float64 NumPy, against which ``ext/pilot_mux*.pyx`` are tested."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbench.arrays import Complexes, Integers
+from hilbench.dsp.qam import Modulation
+from hilbench.dsp.reference.acquire import Acquisition
+from hilbench.dsp.reference.demap import nearest_levels
+from hilbench.schemes.pilot_mux.estimators import ReceiverPlan
+
+SYNC_PREFIX = 16
+SLIP_ROWS = 8
+FIRST_ROW_PASSES = 3
+RATE_ROWS = 32
+PILOT_ROWS = 3
+DRIFT_PRIOR = 2
+LARGEST_CLOCK_OFFSET = 1e-3
+
+
+@dataclass(frozen=True)
+class Demodulated:
+    estimated_cfo: float  # by the paper's estimator
+    cfo: float  # with the tracked phase
+    clock: float
+    snr: float  # Es/N0
+    channel: Complexes
+    data: Complexes  # (symbols, carriers)
+    singles: Complexes
+    pairs: Complexes
+
+
+def _turn(cycles: object) -> Complexes:
+    return np.asarray(np.exp(2j * np.pi * np.asarray(cycles)))
+
+
+def measure_silence(frame: Complexes, found: Acquisition) -> tuple[complex, float]:
+    """Return DC and a sample's SNR, from the last eight periods of the preamble's short field."""
+    times, bins = np.arange(128), np.arange(-52, 53)
+    mixer = _turn(-found.cfo * times)
+    window = frame[32 - found.advance + times] - frame.mean()
+    heard, response = np.fft.fft([window * mixer, mixer], norm="ortho")[:, bins]
+    is_silent = bins % 8 != 0
+    gaps, response = heard[is_silent], response[is_silent]
+    visible, excess = np.sum(np.abs(response) ** 2) + 1e-6, np.vdot(response, gaps)
+    noise = (np.sum(np.abs(gaps) ** 2) - abs(excess) ** 2 / visible) / (gaps.size - 1)
+    signal = np.sum(np.abs(heard[~is_silent & (bins != 0)]) ** 2 - noise) / times.size
+    dc = frame.mean() + excess / (visible + noise * frame.size / frame.var())
+    return complex(dc), float(max(signal, 0) / noise)
+
+
+def correlations(symbol: Complexes, parts: int) -> Complexes:
+    """Return a symbol's correlation with itself 0, 1, ... parts - 1 parts earlier."""
+    lags = range(0, symbol.size, symbol.size // parts)
+    return np.array([np.vdot(symbol[: symbol.size - lag], symbol[lag:]) for lag in lags])
+
+
+def estimate_cfo(window: Complexes, plan: ReceiverPlan, coarse: float) -> float:
+    """Return the CFO in cycles a sample. ``coarse`` only centres the range that it can lie in."""
+    parts = plan.lag_weights.size + 1
+    found = correlations(window * plan.taper * _turn(-coarse * np.arange(plan.n_fft)), parts)
+    steps = np.angle(found[1:] * found[:-1].conj())
+    return coarse + float(plan.lag_weights @ steps) * parts / (2 * np.pi * plan.n_fft)
+
+
+def estimate_channel(row: Complexes, plan: ReceiverPlan, advance: int) -> Complexes:
+    ramp = _turn(plan.carriers * advance * plan.centre_delay / plan.n_fft)
+    return np.asarray(plan.interpolation @ plan.pilots.of(row * ramp) / ramp)
+
+
+class Tracker:
+    """Follows the phase, and the timing that tilts it across the band, from row to row."""
+
+    def __init__(
+        self, carriers: Integers, channel: Complexes, modulation: Modulation, largest_drift: float
+    ) -> None:
+        self._weights, self._modulation = np.abs(channel) ** 2, modulation
+        self.centre = float(np.average(carriers, weights=self._weights))
+        self._lever, self._largest_drift = carriers - self.centre, largest_drift
+        self.phase = self.drift = self._rate = self._timing = 0.0
+        self._rows, self._timings = [0] * PILOT_ROWS, [0.0] * PILOT_ROWS
+
+    def follow(self, points: Complexes, row: int) -> Complexes:
+        self.phase += self._rate
+        points = points * _turn(-self.phase - self._timing * self._lever)
+        for _ in range(FIRST_ROW_PASSES if row == 1 else 1):
+            decided = self._modulation.points(*nearest_levels(points, self._modulation))
+            error = float(np.angle(self._weights @ (points * decided.conj()))) / (2 * np.pi)
+            points = points * _turn(-error)
+            self.phase += error
+            self._rate += error / min(row, RATE_ROWS)
+        if self._largest_drift:
+            moments = self._weights * self._lever
+            tilt = moments @ (points * decided.conj()).imag / (moments @ self._lever)
+            self._fit_timing(row, self._timing + tilt / (2 * np.pi))
+        return points
+
+    def _fit_timing(self, row: int, measured: float) -> None:
+        self._rows.append(row)
+        self._timings.append(measured)
+        middle = np.mean(self._rows)
+        apart = np.array(self._rows) - middle
+        drift = apart @ self._timings / (apart @ apart + DRIFT_PRIOR)
+        self.drift = float(np.clip(drift, -self._largest_drift, self._largest_drift))
+        self._timing = float(np.mean(self._timings) + self.drift * (row + 1 - middle))
+
+
+def demodulate(
+    samples: Complexes, plan: ReceiverPlan, found: Acquisition, sync_samples: int
+) -> Demodulated:
+    """Demodulate the frame whose preamble, of ``sync_samples``, starts at ``found.start``."""
+    n_fft, spacing, body = plan.n_fft, plan.n_fft + plan.cp, found.start + sync_samples
+    frame = samples[found.start : body + (1 + plan.symbols) * spacing]
+    dc, snr = measure_silence(frame, found) if sync_samples else (frame.mean(), np.nan)
+    advance = found.advance * plan.largest_advance // SYNC_PREFIX
+    samples = samples[body + plan.cp - advance :] - dc * plan.correct_dc
+    cfo = estimate_cfo(samples[:n_fft], plan, found.cfo)
+
+    def spectrum(row: int, slip: int) -> Complexes:
+        times = row * spacing + slip + np.arange(n_fft)
+        bins = np.fft.fft(samples[times] * _turn(-cfo * times), norm="ortho")
+        return np.asarray(bins[plan.carriers] * _turn(-plan.carriers * slip / n_fft))
+
+    channel = estimate_channel(spectrum(0, 0), plan, advance)
+    multiplexed = spectrum(0, 0) / channel
+    largest_drift = plan.track_clock * LARGEST_CLOCK_OFFSET * spacing / n_fft
+    tracker = Tracker(plan.carriers, channel, plan.modulation, largest_drift)
+    data, slip = [], 0
+    for row in range(1, 1 + plan.symbols):
+        if row % SLIP_ROWS == 0:
+            slip = -round(tracker.drift * n_fft * row)
+        points = spectrum(row, slip) / channel
+        data.append(tracker.follow(points, row) if plan.track_phase else points)
+    return Demodulated(
+        estimated_cfo=cfo,
+        cfo=cfo + (tracker.phase / plan.symbols - tracker.drift * tracker.centre) / spacing,
+        clock=tracker.drift * n_fft / spacing,
+        snr=snr / plan.body_power,
+        channel=channel,
+        data=np.array(data),
+        singles=plan.singles.of(multiplexed),
+        pairs=plan.pairs.of(multiplexed),
+    )

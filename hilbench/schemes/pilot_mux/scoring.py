@@ -1,0 +1,44 @@
+"""The estimates against the truth. Channels are at the scale of the body as it was designed."""
+
+import numpy as np
+
+from hilbench.arrays import Complexes, Reals
+from hilbench.schemes.pilot_mux.frame import Format
+from hilbench.schemes.pilot_mux.tones import Tones
+
+
+def frequency_response(taps: Complexes, n_fft: int) -> Complexes:
+    """Return each frame's channel by FFT bin, shape (frames, n_fft), for any number of taps."""
+    wraps = -(-taps.shape[1] // n_fft)
+    padded = np.pad(taps, ((0, 0), (0, wraps * n_fft - taps.shape[1])))
+    return np.fft.fft(padded.reshape(len(taps), wraps, n_fft).sum(axis=1))
+
+
+def without_advance(tones: Tones, estimate: Complexes, true: Complexes, cfo: Reals) -> Complexes:
+    """Return channel estimates as if each window had opened at the end of its prefix.
+
+    A receiver that finds frames opens it a whole number of samples off: the number that fits best.
+    """
+    n_fft, products = tones.n_fft, np.zeros_like(true)
+    products[:, tones.carriers] = estimate * true[:, tones.carriers].conj()
+    advance = (np.abs(np.fft.ifft(products)).argmax(axis=1) + n_fft // 2) % n_fft - n_fft // 2
+    cycles = advance[:, None] * (tones.carriers / n_fft + cfo[:, None])
+    return np.asarray(estimate * np.exp(2j * np.pi * cycles))
+
+
+def channel_nmse(tones: Tones, estimate: Complexes, true: Complexes) -> Reals:
+    """Return each frame's error power on a carrier. Over all frames a channel's power is 1."""
+    return np.asarray(np.mean(np.abs(estimate - true[:, tones.carriers]) ** 2, axis=1))
+
+
+def pilot_leakage(
+    form: Format, windows: Complexes, true: Complexes, cfo: Reals, noise: float
+) -> Reals:
+    """Return the power on a pilot's bin that is neither pilots nor noise, with the CFO left in.
+
+    It is divided by the channel's mean power, so that the luck of the fade drops out.
+    """
+    turns = np.exp(2j * np.pi * np.outer(cfo, np.arange(form.tones.n_fft)))
+    pilots_alone = np.fft.ifft(true * form.pilot_spectrum, norm="ortho") * turns
+    rest = np.fft.fft(windows - pilots_alone, norm="ortho")[:, form.tones.pilots.ravel()]
+    return np.asarray((np.mean(np.abs(rest) ** 2, 1) - noise) / np.mean(np.abs(true) ** 2, 1))
