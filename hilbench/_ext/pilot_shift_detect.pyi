@@ -1,0 +1,3 @@
+# Called from other kernels only, through ext/pilot_shift_detect.pxd.
+
+class CombDetector: ...
