@@ -6,7 +6,7 @@ even where the CFO puts it on a carrier.
 
 from libc.math cimport M_PI, atan2, cos, sin
 
-from .samples cimport moments, shifted
+from .samples cimport moments
 from .simd cimport LANES, element, join, make_complex, set_element, splat, squared
 
 import numpy as np

@@ -22,7 +22,7 @@ from hilbench.units import amplitude, from_db
 
 Detector: TypeAlias = Literal["paper", "strict", "energy", "coherent", "delay", "known"]
 
-PREAMBLE_PEAK_DB = 6.0  # over the body's mean power; most data symbols peak higher
+PREAMBLE_PEAK_DB = 6.0  # over the body's mean power; as high as a typical shifted symbol's
 _DATA_CREST = 4.0  # the data's amplitude exceeds its RMS value this much once in 9 million samples
 _FINEST_GAMMA_STEP = 0.005
 
