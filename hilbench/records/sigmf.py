@@ -124,9 +124,9 @@ def _global(metadata: dict[str, Any], where: Path) -> dict[str, Any]:
     return table
 
 
-def _count(table: dict[str, Any], key: str, where: Path, default: int = 0) -> int:
-    value = table.get(key, default)
-    if isinstance(value, int | float) and 0 <= value < 2**62 and value == int(value):
+def _count(table: dict[str, Any], key: str, where: Path, least: int = 0) -> int:
+    value = table.get(key, least)
+    if type(value) in (int, float) and least <= value < 2**62 and value == int(value):
         return int(value)
     raise InputError(f"{where}: {key} = {str(value)[:40]} is not a count. Mend the metadata.")
 
@@ -134,7 +134,7 @@ def _count(table: dict[str, Any], key: str, where: Path, default: int = 0) -> in
 def _open(metadata: dict[str, Any], where: Path, data_path: Path, whole: Stretch) -> Recording:
     table = _global(metadata, where)
     datatype = parse_datatype(table["core:datatype"], f"{where}: core:datatype")
-    channels = _count(table, "core:num_channels", where, default=1)
+    channels = _count(table, "core:num_channels", where, least=1)
     captures = metadata.get("captures") or []
     if not isinstance(captures, list) or not all(isinstance(one, dict) for one in captures):
         raise InputError(f"{where}: captures should be a list of objects. Mend the metadata.")

@@ -68,7 +68,7 @@ def open_text(path: Path, *, interleaved: bool) -> Recording:
         table = table[:, 1:] if table.shape[1] > 1 and not table[:, 0].imag.any() else table
         return from_array(np.stack([table.real, table.imag], axis=-1), path, "text")
     pairs = table[:, _choose_columns(table, header, path)]
-    return from_array(pairs.reshape(len(table), -1, 2), path, "text")
+    return from_array(pairs.reshape(len(table), pairs.shape[1] // 2, 2), path, "text")
 
 
 def _decimal_points(body: str, path: Path) -> str:
