@@ -12,6 +12,7 @@ setup: .venv/.installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@echo "Installing, and compiling the kernels. This takes a few minutes."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+	$(BIN)/python -m compileall -q hilbench
 	@touch $@
 
 demo: setup

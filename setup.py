@@ -15,6 +15,7 @@ from setuptools.command.build_py import build_py
 SOURCES = Path("ext")
 STAGE = Path("build/cython")
 PACKAGE = "hilbench._ext"
+SHARED = "cython_shared"  # Cython's memoryview code, compiled once rather than for each kernel
 BUNDLED = ("campaigns", "firmware_configs")
 JOBS = os.cpu_count() or 1
 
@@ -25,6 +26,7 @@ DIRECTIVES = {
     "initializedcheck": False,
     "cdivision": True,
     "auto_pickle": False,
+    "binding": False,  # Python's introspection of the functions would double the time to compile
 }
 EXTRA_FLAGS = shlex.split(os.environ.get("HILBENCH_CFLAGS", ""))
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast", *EXTRA_FLAGS]
@@ -59,12 +61,10 @@ class BuildKernels(build_ext):
         staged = [stage(source, package) for source in sorted(SOURCES.glob("*.p[xy][dx]"))]
         for folder in (package, package.parent):
             (folder / "__init__.py").touch()
+        modules = [one for one in staged if one.suffix == ".pyx"] + [package / f"{SHARED}.c"]
         cythonize(
-            [
-                Extension(f"{PACKAGE}.{one.stem}", [str(one)])
-                for one in staged
-                if one.suffix == ".pyx"
-            ],
+            [Extension(f"{PACKAGE}.{one.stem}", [str(one)]) for one in modules],
+            shared_utility_qualified_name=f"{PACKAGE}.{SHARED}",
             compiler_directives=DIRECTIVES,
             include_path=[str(STAGE)],
             nthreads=JOBS if platform.system() == "Linux" else 0,  # elsewhere workers cannot fork
@@ -88,25 +88,26 @@ class BuildWithBundles(build_py):
             shutil.copytree(folder, target)
 
 
-def kernel(source: Path, build: str) -> Extension:
+def kernel(name: str, build: str) -> Extension:
+    is_shared = name == SHARED
     return Extension(
-        f"{PACKAGE}.{build}.{source.stem}",
-        [source.as_posix()],
+        f"{PACKAGE}.{build}.{name}",
+        [] if is_shared else [(SOURCES / f"{name}.pyx").as_posix()],
         include_dirs=[str(SOURCES)],
         depends=[(SOURCES / "simd.h").as_posix()],
         # C99's complex product checks for NaN through a library call; Cython's own does not.
         define_macros=[("CYTHON_CCOMPLEX", "0")],
-        extra_compile_args=BUILDS[build],
+        extra_compile_args=BUILDS[build] + ["-O1"] * is_shared,
         extra_link_args=EXTRA_FLAGS,
     )
 
 
 setup(
     ext_modules=[
-        kernel(source, build)
+        kernel(name, build)
         for build in BUILDS
-        for source in sorted(SOURCES.glob("*.pyx"))
-        if build == "portable" or source.stem != "cpu"
+        for name in [SHARED, *sorted(source.stem for source in SOURCES.glob("*.pyx"))]
+        if build == "portable" or name not in ("cpu", SHARED)
     ],
     cmdclass={"build_ext": BuildKernels, "build_py": BuildWithBundles},
 )

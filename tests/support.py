@@ -4,17 +4,21 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from hilbench.campaign.job import Job
 from hilbench.campaign.plan import make_plan
 from hilbench.campaign.runner import run_job
 from hilbench.campaign.stored import load_run
+from hilbench.cli import app
 from hilbench.dsp.frames import join_frames
 from hilbench.radio.bench import Bench, load_bench
+from hilbench.settings import check
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -73,3 +77,40 @@ def hilbench(*arguments, status=0, **options):
 
 def hilbench_json(*arguments):
     return json.loads(hilbench(*arguments, "--json").stdout)
+
+
+def bench_of(uri="virtual", receiver=None, **tables):
+    """Return a bench with 30 dB of cable, and little patience, unless the tables say otherwise."""
+    units = {"radio": uri, "receiver": receiver}
+    tables |= {
+        role: {"uri": unit} if isinstance(unit, str) else unit
+        for role, unit in units.items()
+        if unit
+    }
+    timing = {"settle_s": 0, "timeout_s": 2, "reconnect_s": 2} | tables.pop("timing", {})
+    return check(Bench, {"path": {"attenuation_db": 30}, "timing": timing} | tables, "bench.toml")
+
+
+def wait_until(condition, timeout_s=120):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.002)
+
+
+def counts(run):
+    """Return what a rerun or a replay must reproduce exactly."""
+    names = ("point", "source", "frames", "frames_missed", "bits", "bit_errors")
+    return [[row[name] for name in names] for row in run.measured + run.predicted]
+
+
+def invoke(*arguments, status=0, typed=None):
+    """Run a command in this process, which is quicker than in another, and check its status."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), typed, catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    assert "unexpectedly" not in result.stderr
+    return result
+
+
+def invoke_json(*arguments):
+    return json.loads(invoke(*arguments, "--json").stdout)

@@ -5,6 +5,7 @@ the fastest build that can run here; ``HILBENCH_KERNELS=portable`` forces the ot
 """
 
 import os
+from importlib import import_module
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
@@ -17,6 +18,7 @@ __path__ = [str(_HERE / "portable")]
 def _choose_build() -> str:
     from hilbench._ext import cpu
 
+    import_module(f"{__name__}.cython_shared")  # it serves both builds
     built = any((_HERE / "avx2" / f"fft{suffix}").exists() for suffix in EXTENSION_SUFFIXES)
     usable = ["avx2", "portable"] if built and cpu.has_avx2() else ["portable"]
     chosen = os.environ.get("HILBENCH_KERNELS") or usable[0]

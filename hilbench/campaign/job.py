@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +19,23 @@ class Job:
     model: BenchModel | None = None
 
 
+def _plain(value: Any) -> Any:
+    """Return a script's arrays, ranges and NumPy numbers as a TOML file would give them."""
+    if isinstance(value, Mapping):
+        return {key: _plain(one) for key, one in value.items()}
+    if isinstance(value, list | tuple | range):
+        return list(map(_plain, value))
+    if isinstance(value, PathLike):
+        return fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def load_job(
     campaign: str | PathLike[str] | Mapping[str, Any], bench: str, model: Path | None = None
 ) -> Job:
     """Read and check everything that can be checked without a radio."""
     if isinstance(campaign, Mapping):
-        plan = make_plan({"name": "campaign", **campaign}, "The campaign", Path())
+        plan = make_plan({"name": "campaign", **_plain(campaign)}, "The campaign", Path())
     else:
         plan = load_plan(campaign if isinstance(campaign, str) else Path(campaign))
     chosen = load_bench(bench)

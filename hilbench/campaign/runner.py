@@ -74,7 +74,7 @@ def _simulate(
     manifest.meet(None)
     if job.model:
         save_model(job.model, folder.model_path(setup_key(job.plan.points[0].setup)))
-    with workers as pool:
+    with workers as pool, scheduler.salvaging(on_radio=False):
         scheduler.run(
             lambda batch, _: pool.submit(simulate_batch, batch, job.model),
             depth=2 * (pool.size - 1),
@@ -86,7 +86,11 @@ def _run_on_radio(
     job: Job, bench: Bench, folder: RunFolder, manifest: Manifest, scheduler: Scheduler
 ) -> None:
     # The radio is closed, and so muted, before the last analysis is waited for.
-    with ThreadPoolExecutor(1, "analysis") as analyst, open_bench(bench) as radio:
+    with (
+        ThreadPoolExecutor(1, "analysis") as analyst,
+        scheduler.salvaging(on_radio=True),
+        open_bench(bench) as radio,
+    ):
         fit_to_bench(job.plan, bench, radio.identity.ranges)
         if job.model:
             check_model_fits(job.model, job.plan.points[0].setup, radio.identity)

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from hilbench import signals
@@ -54,6 +55,7 @@ class Scheduler:
         finished = self.batches_done.keys() - self._started.keys()
         self._waiting = deque(point for point in plan.in_order() if point.index not in finished)
         self._open: list[_Open] = []
+        self._out: deque[tuple[_Open, Batch, Future[Totals]]] = deque()
 
     @property
     def is_finished(self) -> bool:
@@ -61,20 +63,37 @@ class Scheduler:
 
     def run(self, start: Starter, depth: int, *, on_radio: bool) -> None:
         """Keep ``depth`` batches in the workers' hands while the next one is started."""
-        out: deque[tuple[_Open, Batch, Future[Totals]]] = deque()
         self._report_progress()
+        while not self.is_finished:
+            state = next(self._candidates(on_radio), None)
+            if state:
+                batch = self._next_batch(state)
+                self._out.append((state, batch, start(batch, state.result.totals.discards)))
+            if len(self._out) > depth or not state:
+                state, _, future = self._out[0]
+                outcome = future.result()
+                self._absorb(outcome)
+                self._report_progress()
+                if state.failures > self._retries:
+                    raise RadioError(outcome.discards[-1].reason)
+
+    @contextmanager
+    def salvaging(self, *, on_radio: bool) -> Iterator[None]:
+        """However the block ends, save the unfinished points as far as they got.
+
+        A capture's analysis is waited for; a simulation is quicker to do again.
+        """
         try:
-            while not self.is_finished:
-                state = next(self._candidates(on_radio), None)
-                if state:
-                    batch = self._next_batch(state)
-                    out.append((state, batch, start(batch, state.result.totals.discards)))
-                if len(out) > depth or not state:
-                    state, batch, future = out.popleft()
-                    self._absorb(state, batch, future.result())
+            yield
         finally:
             with signals.deferred():
-                self._salvage(out)
+                while on_radio and self._out and not self._out[0][2].exception():
+                    self._absorb(self._out[0][2].result())
+                for _, _, future in self._out:
+                    future.cancel()
+                for state in self._open:
+                    if state.result.totals.batches or state.result.totals.discards:
+                        self._folder.write_result(state.result)
 
     def _candidates(self, on_radio: bool) -> Iterator[_Open]:
         """Yield the points that a batch could be started for, the best first."""
@@ -99,10 +118,12 @@ class Scheduler:
         state.frames_out += frames
         return batch
 
-    def _absorb(self, state: _Open, batch: Batch, outcome: Totals) -> None:
-        if state.result.rows:  # it was not needed
-            return
+    def _absorb(self, outcome: Totals) -> None:
+        """Take the outcome of the oldest batch that is out."""
         with signals.deferred():
+            state, batch, _ = self._out.popleft()
+            if state.result.rows:  # it was not needed
+                return
             totals = state.result.totals
             totals.add(outcome)
             state.batches_out -= 1
@@ -113,9 +134,6 @@ class Scheduler:
             elif time.monotonic() - state.saved_at > _SAVE_INTERVAL_S:
                 self._folder.write_result(state.result)
                 state.saved_at = time.monotonic()
-        self._report_progress()
-        if state.failures > self._retries:
-            raise RadioError(outcome.discards[-1].reason)
 
     def _finish(self, state: _Open, reason: str) -> None:
         result = state.result
@@ -127,14 +145,6 @@ class Scheduler:
         has_failed = row["verdict"] not in ("pass", None) if self._plan.limits else row["fer"]
         if self._plan.campaign.records.keep == "failures" and not has_failed:
             self._folder.delete_records(result.point, range(result.totals.batches))
-
-    def _salvage(self, out: "deque[tuple[_Open, Batch, Future[Totals]]]") -> None:
-        """Save the unfinished points as far as they got."""
-        for _, _, future in out:
-            future.cancel()
-        for state in self._open:
-            if state.result.totals.batches or state.result.totals.discards:
-                self._folder.write_result(state.result)
 
     def _report_progress(self) -> None:
         stop, parts = self._stop, 0.0

@@ -64,7 +64,8 @@ def read_axes(
     for key, value in flatten(table).items():
         if key not in Conditions.model_fields and key.partition(".")[0] not in TABLES:
             meant = [name for name in known_keys if name.endswith(f".{key}")]
-            remedy = f'Did you mean "{meant[0]}"?' if meant else suggestion(key, known_keys)
+            is_meant = meant and not any(name.startswith(f"{key}_") for name in known_keys)
+            remedy = f'Did you mean "{meant[0]}"?' if is_meant else suggestion(key, known_keys)
             raise InputError(f"{where}: unknown key sweep.{key}. {remedy}")
         if key in TABLES:
             raise InputError(

@@ -1,6 +1,7 @@
 """The ``Radio`` protocol for one AD9361 board in loopback, or a sender and a receiver."""
 
 import errno
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from hilbench import signals
-from hilbench.errors import InputError, LinkError
+from hilbench.errors import HilbenchError, InputError, LinkError, RadioError
 from hilbench.radio import board as iio
 from hilbench.radio.bench import Bench, Unit
 from hilbench.radio.board import Board
@@ -222,8 +223,19 @@ def open_radio(
                 radio.open(force=force)
                 yield radio
             finally:
-                with signals.deferred():
-                    radio.close()
+                _close(radio)
         except signals.Interrupted:
             radio.close()  # the signal may have come just before the close above; none follows
             raise
+
+
+def _close(radio: Ad9361Radio) -> None:
+    """A failure to mute must not hide the error that ended the work."""
+    earlier = sys.exception()
+    try:
+        with signals.deferred():
+            radio.close()
+    except RadioError as error:
+        if isinstance(earlier, HilbenchError) and not isinstance(earlier, LinkError):
+            raise RadioError(f"{earlier} Then {error}") from error
+        raise

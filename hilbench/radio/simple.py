@@ -24,8 +24,9 @@ class SimpleRadio:
         self, *, carrier_hz: float, sample_rate_hz: float, rx_gain_db: float, cfo_hz: float = 0.0
     ) -> dict[str, float]:
         """Stop transmitting, tune, and return the same four settings as they read back."""
-        setup = Setup(carrier_hz, sample_rate_hz, min(sample_rate_hz, BANDWIDTH_HZ.high))
-        actual = self._radio.tune(Tuning(setup, rx_gain_db, cfo_hz))
+        rate_hz = float(sample_rate_hz)  # a sum with NumPy's float32 would be 100 Hz out
+        setup = Setup(float(carrier_hz), rate_hz, min(rate_hz, BANDWIDTH_HZ.high))
+        actual = self._radio.tune(Tuning(setup, float(rx_gain_db), float(cfo_hz)))
         return {
             "carrier_hz": actual.setup.carrier_hz,
             "sample_rate_hz": actual.setup.sample_rate_hz,

@@ -1,0 +1,76 @@
+"""The calibrated simulation against radios whose flaws it is not told."""
+
+import json
+from dataclasses import replace
+
+import pytest
+
+from hilbench.campaign.job import Job
+from hilbench.campaign.runner import run_job
+from hilbench.campaign.stored import load_run
+from hilbench.emulator.flaws import Flaws
+from hilbench.errors import InputError
+from hilbench.link.model import load_model
+from hilbench.report.summary import summarise
+from support import bench_of, invoke_json, plan_of, run_campaign
+
+GAP_LIMIT = {"evm_gap_db": {"max": 1.0}}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_prediction_is_within_three_tenths_of_a_decibel(emulate, tmp_path, seed):
+    _, uri = emulate(flaws=Flaws().varied(seed), seed=seed)
+    impairments = {"cfo_hz": (-70e3, 3e3, 17e3, 120e3)[seed], "iq_gain_db": 1, "iq_phase_deg": -4}
+    run = run_campaign(
+        tmp_path,
+        bench_of(uri),
+        sweep=impairments | {"snr_db": [16, 18.5, 26, 38]},
+        stop={"max_frames": 100},
+        limits=GAP_LIMIT,
+    )
+    assert run.verdict == "pass"
+    assert max(abs(row["evm_gap_db"]) for row in run.measured) < 0.3
+    assert run.measured[-1]["evm_db"] - run.measured[-1]["ideal_evm_db"] > 0.6  # there was a gap
+    (curve,) = summarise(run)["curves"]
+    assert abs(curve["snr_gap_db"]) < 0.3
+    assert curve["snr_gap_db_low"] < curve["snr_gap_db"] < curve["snr_gap_db_high"]
+
+
+@pytest.mark.parametrize("flaw", [{"amplitude_noise_dbc": -27}, {"iq_skew_samples": 0.08}])
+def test_a_flaw_with_no_term_is_unexplained_and_fails_the_limit(emulate, tmp_path, flaw):
+    _, uri = emulate(flaws=Flaws(**flaw))
+    sweep = {"cfo_hz": 20e3, "snr_db": 35}
+    run = run_campaign(
+        tmp_path, bench_of(uri), sweep=sweep, stop={"max_frames": 30}, limits=GAP_LIMIT
+    )
+    assert run.verdict == "fail"
+    budget = summarise(run)["budget"]
+    assert next(iter(budget["costs_db"])) == "unexplained"
+    assert budget["calibration"]["unexplained_dbc"] > budget["calibration"]["noise_dbc"] + 10
+
+
+def test_a_saved_model_serves_at_a_desk_and_only_for_its_own_bench(emulate, tmp_path):
+    _, uri = emulate(flaws=replace(Flaws(), lo_harmonic_dbc=-28))
+    path = tmp_path / "model.json"
+    shown = invoke_json("radio", "calibrate", uri, "--out", path)
+    assert shown["budget"]["lo_harmonic_dbc"] == pytest.approx(-28, abs=1)
+
+    def run(name, bench, **tables):
+        plan = plan_of(sweep={"cfo_hz": 30e3, "snr_db": 35}, stop={"max_frames": 30}, **tables)
+        run_job(Job(plan, bench, load_model(path)), tmp_path / name)
+        return load_run(tmp_path / name)
+
+    radio, (desk,) = run("radio", bench_of(uri)), run("desk", None).measured
+    assert not (tmp_path / "radio/records/calibration").exists()
+    assert desk["source"] == "simulation"
+    assert desk["evm_db"] == pytest.approx(radio.measured[0]["evm_db"], abs=0.3)
+    assert desk["evm_db"] > desk["ideal_evm_db"] + 3
+    assert next(iter(summarise(radio)["budget"]["costs_db"])) == "lo_harmonic"
+
+    with pytest.raises(InputError, match="carrier_hz = 2450000000"):
+        run("carrier", None, radio={"carrier_hz": 915e6})
+    with pytest.raises(InputError, match="another bench"):
+        run("board", bench_of("virtual:2r2t"))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
+    with pytest.raises(InputError, match="Upgrade hilbench"):
+        load_model(path)
