@@ -1,0 +1,3 @@
+# Called from other kernels only, through ext/bdd_acquire.pxd.
+
+class WideAcquirer: ...

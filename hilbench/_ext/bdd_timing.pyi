@@ -1,0 +1,3 @@
+# Called from other kernels only, through ext/bdd_timing.pxd.
+
+class TimingSearch: ...
