@@ -24,7 +24,6 @@ import numpy as np
 
 cdef enum:
     MATCH_POINTS = 384
-    CLOCK_SEGMENTS = 3  # fewer say too little of the clock to report it
 
 cdef enum:
     SYMBOL_ERROR_RATIO, FIRST_DELAY_SAMPLES, ESTIMATES
@@ -44,6 +43,7 @@ cdef class BddStream(BurstStream):
     """Its estimates are the symbol error ratio, and the first segment's delay in samples."""
 
     cdef int symbols, vectors, order, bits, segments, block_samples
+    cdef bint measures_clock
     cdef double body_power
     cdef SilenceMeter silence
     cdef SlotSampler sampler
@@ -59,6 +59,7 @@ cdef class BddStream(BurstStream):
         self.symbols, self.vectors = form.symbols, form.positions // LANES
         self.order, self.bits, self.body_power = form.order, form.bits, form.power
         self.block_samples = form.block_slots * form.samples_per_slot
+        self.measures_clock = plan.measures_clock
         self.acquirer = WideAcquirer(format.sync_layout, self.tables)
         self.silence = SilenceMeter()
         self.sampler, self.detector = SlotSampler(plan), Detector(plan)
@@ -73,8 +74,8 @@ cdef class BddStream(BurstStream):
         frame.cfo = NAN  # without a preamble, only sd+fa knows anything of it
         if self.detector.trials:
             self.sampler.sample(0, self.edges[1] + 1, 0, self.detector.slots)
-            self.detector.estimate_cfo(self.edges[1])
-            frame.cfo = self.detector.cfo / self.sampler.step
+            if self.detector.estimate_cfo(self.edges[1]):
+                frame.cfo = self.detector.cfo / self.sampler.step
         cdef double complex turns = self.decode_segments()
         if self.sync_samples:
             self.measure_levels(shifted(body, -self.sync_samples), frame)
@@ -127,7 +128,7 @@ cdef class BddStream(BurstStream):
         left -= self.detector.cfo / self.sampler.step
         cdef double cycles = atan2(turns.imag, turns.real) / (2 * M_PI) - left * lag
         frame.cfo += (cycles - rint(cycles)) / lag
-        if self.timing.step and self.segments >= CLOCK_SEGMENTS:
+        if self.measures_clock:
             frame.clock = -self.delay_slope() / (self.sampler.ticks * self.block_samples)
 
     cdef double delay_slope(self) noexcept nogil:

@@ -18,7 +18,7 @@ cdef class Detector:
 
     cdef const cvec* detect(self, int symbols) noexcept nogil
     cdef double complex common_turn(self, int symbols) noexcept nogil
-    cdef void estimate_cfo(self, int symbols) noexcept nogil
+    cdef bint estimate_cfo(self, int symbols) noexcept nogil
     cdef void first_stage(self, int blocks) noexcept nogil
     cdef void to_carriers(self, int blocks) noexcept nogil
     cdef void combine(self, int rows) noexcept nogil

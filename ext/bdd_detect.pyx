@@ -7,8 +7,8 @@ from libc.math cimport INFINITY, M_PI, atan2, sqrt
 
 from .samples cimport Span, read
 from .simd cimport (
-    LANES, add, angle, complex_total, even_lanes, join, lane_numbers, odd_lanes, phasor, times,
-    times_conj, to_float, total, transpose, zeros,
+    LANES, add, angle, complex_total, even_lanes, join, lane_numbers, odd_lanes, phasor, squared,
+    times, times_conj, to_float, total, transpose, zeros,
 )
 
 import numpy as np
@@ -60,8 +60,11 @@ cdef class Detector:
             turns = add(turns, phasor(splat(self.order) * angle(self.values[n])))
         return complex_total(turns)
 
-    cdef void estimate_cfo(self, int symbols) noexcept nogil:
-        """Set cfo to the one that brings the carriers' products nearest to BPSK."""
+    cdef bint estimate_cfo(self, int symbols) noexcept nogil:
+        """Set cfo to the one that brings the carriers' products nearest to BPSK.
+
+        Return whether there was any signal to go by.
+        """
         cdef double best = 0, least = INFINITY
         cdef double complex best_squares = 0
         cdef vec misfit
@@ -78,6 +81,7 @@ cdef class Detector:
                 least, best, best_squares = total(misfit), self.cfo, complex_total(squares)
         best += atan2(best_squares.imag, best_squares.real) / (4 * M_PI * self.block_slots)
         self.cfo = max(min(best, self.trial_cfos[self.trials - 1]), self.trial_cfos[0])
+        return squared(best_squares) > 0
 
     cdef void first_stage(self, int blocks) noexcept nogil:
         """Leave in values each slot, or carrier, against that of the block before."""

@@ -9,6 +9,7 @@ from hilbench.schemes.bdd.frame import Format, pulse
 
 _TICKS_PER_SLOT = 64
 _SEGMENT_SLOTS = 1024  # a clock that is 40 ppm off moves the pulses by 0.04 slots in this many
+_CLOCK_SEGMENTS = 3  # fewer say too little of the clock to report it
 _CFO_TRIALS = 33
 
 
@@ -55,6 +56,12 @@ class ReceiverPlan:
         """The data blocks at which the runs begin that share one delay, and the last one's end."""
         count = round(self.form.symbols / max(_SEGMENT_SLOTS // self.form.n_fft, 2)) or 1
         return np.arange(count + 1) * self.form.symbols // count
+
+    @property
+    def measures_clock(self) -> bool:
+        """With a wider prefix the pulses can move far with no effect, and the delay lags them."""
+        is_sharp = self.delay_step > 0 and self.form.channel_order <= 1
+        return is_sharp and len(self.segment_edges) > _CLOCK_SEGMENTS
 
     @property
     def probe_blocks(self) -> int:

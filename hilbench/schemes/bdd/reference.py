@@ -14,6 +14,7 @@ MARGIN_SAMPLES = 64  # that the timing search may read on each side of the body
 _OFFSET_THRESHOLD = 4  # times the power that the data's own mean has on average
 _COHERENCE_THRESHOLD = 4  # standard deviations
 _ML_TURNS = 64
+_ML_METRICS = 2**16  # computed at once
 
 
 def encode_by_fft(form: Format, messages: Integers) -> Complexes:
@@ -31,7 +32,9 @@ def _difference(blocks: Complexes) -> Complexes:
 
 
 def _combine(form: Format, blocks: Complexes) -> Complexes:
-    return np.asarray(blocks.reshape(*blocks.shape[:-1], form.positions, -1).sum(axis=-1))
+    return np.asarray(
+        blocks.reshape(*blocks.shape[:-1], form.positions, form.slots_per_point).sum(axis=-1)
+    )
 
 
 def first_stage(form: Format, blocks: Complexes, cfo: float = 0.0) -> Complexes:
@@ -66,13 +69,13 @@ def most_likely_messages(form: Format, blocks: Complexes) -> Integers:
     turn = np.exp(2j * np.pi * np.arange(_ML_TURNS) / _ML_TURNS)
     later = np.outer(np.exp(2j * np.pi * np.arange(form.order) / form.order), turn)
     weights = np.stack(np.broadcast_arrays(turn, later, later * turn), axis=-1).reshape(-1, 3)
-    decided = np.empty((len(blocks), form.symbols, form.positions), dtype=np.int64)
-    for frame, messages in zip(blocks.astype(complex), decided, strict=True):
-        near = _combine(form, _difference(frame))
-        far = _combine(form, frame[2:] * frame[:-2].conj())
-        products = np.stack([near[:-1], near[1:], far], axis=-1)
-        messages[:] = (products.view(float) @ weights.view(float).T).argmax(axis=-1) // _ML_TURNS
-    return decided
+    blocks = blocks.astype(complex)
+    near = _combine(form, _difference(blocks))
+    far = _combine(form, blocks[:, 2:] * blocks[:, :-2].conj())
+    products = np.stack([near[:, :-1], near[:, 1:], far], axis=-1).reshape(-1, 3).view(float)
+    parts = np.array_split(products, 1 + len(products) * len(weights) // _ML_METRICS)
+    best = np.concatenate([(part @ weights.view(float).T).argmax(axis=1) for part in parts])
+    return np.asarray(best.reshape(far.shape) // _ML_TURNS)
 
 
 def alphabet_cfo(plan: ReceiverPlan, blocks: Complexes) -> float:
@@ -187,7 +190,7 @@ def _rates(
     cfo = preamble_cfo + np.angle(turns.sum() * np.exp(-2j * np.pi * left * lag)) / (
         2 * np.pi * lag
     )
-    if not plan.delay_step or len(delays) < 3:
+    if not plan.measures_clock:
         return float(cfo), math.nan
     slope = np.polyfit((edges[:-1] + edges[1:] - plan.probe_blocks) // 2, delays, 1)[0]
     return float(cfo), float(-slope / (plan.ticks_per_sample * block_samples))

@@ -61,7 +61,7 @@ class Bdd(BurstScheme):
             references=references,
             bits=self.bits_per_slot * (1 if per_carrier else self.channel_order + 1),
             per_carrier=per_carrier,
-            chirp_start=self.chirp_start or per_carrier,  # equal carriers would be one spike
+            chirp_start=self.chirp_start,
             samples_per_slot=self.samples_per_slot,
         )
 
@@ -72,11 +72,10 @@ class Bdd(BurstScheme):
             raise ValueError("the CFO estimator of sd+fa is for BPSK. Use bits_per_slot = 1")
         if self.correct_cfo and self.profile == "paper":
             raise ValueError('correct_cfo needs a preamble. Remove it, or use profile = "radio"')
-        if self.compare_ml and (self.variant, self.profile, self.samples_per_slot) != (
-            "bdd",
-            "paper",
-            1,
-        ):
+        if self.profile == "radio" and form.per_carrier and not self.chirp_start:
+            raise ValueError("equal carriers make one spike, which would clip. Set chirp_start")
+        is_as_published = self.profile == "paper" and self.samples_per_slot == 1
+        if self.compare_ml and not (self.variant == "bdd" and is_as_published):
             raise ValueError(
                 "compare_ml is for the paper's own waveform. Remove it, or use "
                 'variant = "bdd", profile = "paper" and samples_per_slot = 1'
