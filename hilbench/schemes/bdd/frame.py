@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbench._ext import filters
+from hilbench._ext import bdd_encode, filters
 from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.payload import Payload
 
@@ -89,21 +89,16 @@ def pulse(time_samples: Reals, samples_per_slot: int) -> Reals:
 
 def encode(form: Format, messages: Integers) -> Complexes:
     """Return the blocks with their prefixes, shape (frames, blocks, block_slots)."""
-    phases = np.zeros((len(messages), form.blocks, form.positions), dtype=np.uint8)
-    phases[:, form.references :] = messages
-    for _ in range(form.references):  # whole numbers, which wrap at a multiple of the order
-        phases = phases.cumsum(axis=1, dtype=np.uint8)
-    circle = np.exp(2j * np.pi * np.arange(256) / form.order).astype(np.complex64)
-    points = circle.take(phases)
-    points *= (math.sqrt(form.slots_per_point) * form.start).astype(np.complex64)
+    circle = np.exp(2j * np.pi * np.arange(form.order) / form.order)
+    alphabets = np.outer(math.sqrt(form.slots_per_point) * form.start, circle).astype(np.complex64)
     blocks = np.zeros((len(messages), form.blocks, form.block_slots), dtype=np.complex64)
+    points = blocks[..., form.channel_order :: form.slots_per_point]
+    bdd_encode.encode(np.ascontiguousarray(messages, np.uint32), alphabets, points)
     if form.per_carrier:
         from scipy import fft
 
-        blocks[..., form.channel_order :] = fft.ifft(points, norm="ortho", overwrite_x=True)
+        points[:] = fft.ifft(points, norm="ortho")
         blocks[..., : form.channel_order] = blocks[..., form.n_fft :]
-    else:
-        blocks[..., form.channel_order :: form.slots_per_point] = points
     return blocks
 
 

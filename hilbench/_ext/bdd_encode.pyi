@@ -1,0 +1,3 @@
+from hilbench.arrays import Complexes, Integers
+
+def encode(messages: Integers, alphabets: Complexes, points: Complexes) -> None: ...
