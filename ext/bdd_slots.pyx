@@ -12,6 +12,7 @@ import numpy as np
 
 cdef enum:
     MARGIN = 64  # samples kept on each side of the body for the timing search
+    RUN = 16  # vectors
     GROUP = 4  # vectors filtered at once, so that no sum waits for the one before
 
 cdef double OFFSET_THRESHOLD = 4  # times the power that the data's own mean has on average
@@ -61,20 +62,27 @@ cdef class SlotSampler:
             self.remove_leakage(least_power * gain * gain)
 
     cdef void mix(self, Span span, double complex dc, double gain, double cfo) noexcept nogil:
-        cdef int step = self.step, branch, n, first, place
-        cdef cvec z, offset = spread(dc)
-        cdef cvec across = scale(phasor(splat(-cfo * step) * to_float(lane_numbers())), splat(gain))
+        """Fill the branches. A table of phasors serves a run, so that few need computing."""
+        cdef int step = self.step, vectors = self.branch_size // LANES, branch, run, n, first
+        cdef cvec table[RUN]
+        cdef cvec z, turn, offset = spread(dc)
+        cdef float* re = self.re
+        cdef float* im = self.im
         cdef double cycles
+        for n in range(RUN):
+            z = phasor(splat(-cfo * step) * (to_float(lane_numbers()) + splat(n * LANES)))
+            table[n] = scale(z, splat(gain))
         for branch in range(step):
-            for n in range(self.branch_size // LANES):
-                first, place = branch + n * LANES * step, branch * self.branch_size + n * LANES
-                z = join(every(span.re + first, step), every(span.im + first, step))
-                z = times(subtract(z, offset), across)
-                if cfo:
-                    cycles = -cfo * first
-                    z = times(z, phasor(splat(cycles - rint(cycles))))
-                store(self.re + place, z.re)
-                store(self.im + place, z.im)
+            for run in range((vectors + RUN - 1) // RUN):
+                first = branch + run * RUN * LANES * step
+                cycles = -cfo * first
+                turn = phasor(splat(cycles - rint(cycles)))
+                for n in range(min(RUN, vectors - run * RUN)):
+                    z = join(every(span.re + first, step), every(span.im + first, step))
+                    z = times(subtract(z, offset), times(table[n], turn))
+                    store(re, z.re)
+                    store(im, z.im)
+                    re, im, first = re + LANES, im + LANES, first + LANES * step
 
     cdef void remove_leakage(self, double least_power) noexcept nogil:
         cdef Span body = shifted(Span(self.re, self.im), self.lead // self.step)

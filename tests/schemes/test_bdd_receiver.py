@@ -358,6 +358,17 @@ def test_shaping_alone_bears_a_quarter_of_a_slot(order):
     assert ser_after(delayed(0.5), samples_per_slot=2, channel_order=order) < 2e-4
 
 
+def test_a_higher_channel_order_is_no_cure_for_a_fractional_delay():
+    assert ser_after(delayed(0.1), channel_order=3) == pytest.approx(2.7e-2, rel=0.3)
+
+
+@pytest.mark.parametrize("clock_ppm", [-100, 100])
+def test_the_search_follows_the_fastest_clock_that_it_claims_to(clock_ppm):
+    found = simulate(1, {"clock_ppm": clock_ppm}, {"symbols": 2000}, snr_db=20)
+    assert found.errors.value == 0
+    assert found.clock.value == pytest.approx(clock_ppm * 1e-6, abs=1e-6)
+
+
 def test_the_search_limits_the_evm_little():
     found = simulate(10, {"delay_samples": 0.37}, snr_db=30)
     assert decibels(found.evm.value) == pytest.approx(decibels(3e-3 / 2), abs=1)
