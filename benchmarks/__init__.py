@@ -1,0 +1,1 @@
+"""hilbench beside its peers. Run ``make bench``."""

@@ -1,0 +1,65 @@
+"""Timing on a noisy machine: the contestants take turns, and each keeps its best time."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+ROUNDS = 5
+
+# It does its work once, checks its output, and returns samples or bits a second of CPU time.
+Contestant = Callable[[], float]
+
+
+class Missing(Exception):
+    """A peer is not installed."""
+
+
+class Row(NamedTuple):
+    work: str
+    measured: str
+    target: str = ""
+    is_met: bool | None = None
+
+
+@dataclass
+class Stopwatch:
+    cpu_s: float = 0.0
+    wall_s: float = 0.0
+
+    def __enter__(self) -> "Stopwatch":
+        self.cpu_s, self.wall_s = time.process_time(), time.perf_counter()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cpu_s = time.process_time() - self.cpu_s
+        self.wall_s = time.perf_counter() - self.wall_s
+
+
+def require(condition: object, text: str) -> None:
+    if not condition:
+        raise SystemExit(f"Wrong output: {text}")
+
+
+def race(
+    work: str,
+    ours: Contestant,
+    peers: Mapping[str, tuple[Callable[[], Contestant], float | None]],
+    unit: str = "MS/s",
+) -> list[Row]:
+    """``peers`` gives, by name, what sets a peer up and the ratio to it that is aimed at."""
+    contestants, rows = {"": ours}, []
+    for name, (set_up, _) in peers.items():
+        try:
+            contestants[name] = set_up()
+        except Missing as reason:
+            rows.append(Row(work, f"{name} is left out: {reason}"))
+    best = dict.fromkeys(contestants, 0.0)
+    for _ in range(ROUNDS):
+        best = {name: max(best[name], contestant()) for name, contestant in contestants.items()}
+    rate = best.pop("")
+    for name, theirs in best.items():
+        target, ratio = peers[name][1], rate / theirs
+        measured = f"{ratio:.1f} x {name} ({rate / 1e6:.0f} and {theirs / 1e6:.1f} {unit})"
+        rows.append(Row(work, measured, *([f"{target:g} x", ratio >= target] if target else [])))
+    return rows if best else [*rows, Row(work, f"{rate / 1e6:.0f} {unit}")]
