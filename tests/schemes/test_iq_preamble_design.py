@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from iq_preamble_support import FLIPS, PAYLOAD, TONES, VALUES, scheme_of, with_fixed_preamble
+from schemes.iq_preamble_link import FLIPS, PAYLOAD, TONES, VALUES, scheme_of, with_fixed_preamble
 
 from hilbench.errors import InputError
 from hilbench.imbalance import Imbalance

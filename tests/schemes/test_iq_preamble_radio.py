@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from iq_preamble_support import BALANCED, ESTIMATORS, PAYLOAD, TX, link, with_fixed_preamble
+from schemes.bursts import phase_walk
+from schemes.iq_preamble_link import BALANCED, ESTIMATORS, PAYLOAD, TX, link, with_fixed_preamble
 
 from hilbench.campaign.folder import RunFolder
 from hilbench.campaign.recount import recount
-from hilbench.link import impairments
 from hilbench.workers import worker_pool
 from support import decibels, receive, run_campaign
 
@@ -67,7 +67,7 @@ def test_a_drooping_band_edge_is_absorbed():
 def test_phase_noise_costs_little_more_than_its_leakage_between_carriers(linewidth):
     scheme = with_fixed_preamble()
     samples = link(scheme, taps=[1], rx=BALANCED)
-    walk = impairments.phase_walk(samples.size, linewidth, np.random.default_rng(3))
+    walk = phase_walk(samples.size, linewidth, seed=3)
     least_db = decibels(1e-3 + 2 * np.pi * linewidth * 128 / 6)
     assert evm_db(scheme, samples * np.exp(1j * walk)) < least_db + 1.5
 

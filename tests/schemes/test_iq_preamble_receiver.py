@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from iq_preamble_support import (
+from schemes.iq_preamble_link import (
     BALANCED,
     ECHOES,
     ESTIMATORS,

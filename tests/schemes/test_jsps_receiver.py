@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from schemes.bursts import phase_walk
 
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import MODULATIONS
 from hilbench.dsp.reference.acquire import acquire
 from hilbench.dsp.reference.demap import score
-from hilbench.link.impairments import interpolate, phase_walk, rotate
+from hilbench.link.reference import interpolate, rotate
 from hilbench.schemes.burst import SYNC, SYNC_LAYOUT
 from hilbench.schemes.jsps import Jsps
 from hilbench.schemes.jsps.formulas import interpolator, tap_responses
@@ -207,7 +208,7 @@ def test_a_lone_path_is_put_in_the_middle_of_the_taps():
 
 def test_phase_noise_is_tracked():
     samples = link(Jsps(), snr_db=35)
-    samples = samples * np.exp(1j * phase_walk(samples.size, 5e-6, np.random.default_rng(1)))
+    samples = samples * np.exp(1j * phase_walk(samples.size, 5e-6, seed=1))
     # What a symbol's common phase leaves of a random walk is 2*pi*linewidth*256/6: -29 dB.
     assert evm_db(Jsps(), samples) < -25
     assert evm_db(Jsps(track_phase=False), samples) > -18

@@ -13,7 +13,7 @@ from hilbench.dsp.payload import Payload
 from hilbench.dsp.reference.acquire import Acquisition, acquire
 from hilbench.dsp.reference.demap import score
 from hilbench.errors import InputError
-from hilbench.link import impairments
+from hilbench.link.reference import interpolate, rotate
 from hilbench.radio.bench import Bench
 from hilbench.schemes import make_scheme
 from hilbench.schemes.burst import SYNC_LAYOUT
@@ -37,8 +37,8 @@ def impaired(scheme, snr_db=11, clock=0.0):
     samples = np.pad(scheme.transmit(PAYLOAD, range(PAYLOAD.frames)), (lead, 400))
     samples = np.convolve(samples, [0.9, 0.3j, 0, -0.2])
     if clock:
-        samples = impairments.interpolate(samples, 0, 1 + clock, samples.size)
-    samples = impairments.rotate(samples, (2.7 if lead else 0.15) / 256) + 0.1j * scheme.correct_dc
+        samples = interpolate(samples, 0, 1 + clock, samples.size)
+    samples = rotate(samples, (2.7 if lead else 0.15) / 256) + 0.1j * scheme.correct_dc
     samples += noise(samples.size, scheme.framing().carrier_energy / 10 ** (snr_db / 10))
     return samples.astype(np.complex64), lead
 
@@ -117,7 +117,7 @@ def test_pilots_alone_give_the_offset_exactly_over_the_whole_range(variant, esti
     scheme = make(profile="paper", variant=variant, estimator=estimator, pilot_shift=shift)
     offset = part * (1 if estimator == "b" else 4 if variant == "cv" else 2)
     samples = np.resize(np.roll(np.fft.ifft(scheme.format.pilot_spectrum), 16), 6 * 272)
-    frames = receive(scheme, impairments.rotate(samples, offset / 256))
+    frames = receive(scheme, rotate(samples, offset / 256))
     assert frames.estimates["cfo"][0] * 256 == pytest.approx(offset, abs=1e-5)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hilbench.dsp.payload import Payload
 from hilbench.imbalance import Imbalance
-from hilbench.link import impairments
+from hilbench.link.reference import interpolate, unbalance
 from hilbench.schemes import make_scheme
 from hilbench.schemes.iq_preamble import IqPreamble
 from support import noise
@@ -48,10 +48,10 @@ def link(
     framing = scheme.framing()
     level = np.sqrt(framing.burst_power)
     iq = np.pad(scheme.transmit(PAYLOAD, range(frames)), (0 if framing.aligned else 300, 100))
-    iq = np.convolve(impairments.unbalance(iq.astype(complex), tx) + level * leakage, taps)
+    iq = np.convolve(unbalance(iq.astype(complex), tx) + level * leakage, taps)
     if delay or ppm:
-        iq = impairments.interpolate(iq, -delay, 1 + ppm * 1e-6, iq.size)
+        iq = interpolate(iq, -delay, 1 + ppm * 1e-6, iq.size)
     iq = iq * np.exp(2j * np.pi * spacings / scheme.n_fft * np.arange(iq.size))
     if snr_db is not None:
         iq += noise(iq.size, framing.carrier_energy / 10 ** (snr_db / 10))
-    return (impairments.unbalance(iq, rx) + level * dc).astype(np.complex64)
+    return (unbalance(iq, rx) + level * dc).astype(np.complex64)
