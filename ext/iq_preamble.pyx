@@ -50,7 +50,7 @@ cdef class IqPreambleStream(BurstStream):
     cdef Body levelled(self, Span span) noexcept nogil:
         """Bring the frame to unit power. Its mean is a first guess at the DC."""
         cdef Moments level = moments(span, self.body_samples)
-        if self.fitter.fit_dc:
+        if self.fitter.correct_dc:
             return Body(span, level.mean, 1 / sqrt(level.variance))
         return Body(span, 0, 1 / sqrt(level.variance + squared(level.mean)))
 
@@ -67,13 +67,13 @@ cdef class IqPreambleStream(BurstStream):
         cdef int _pass
         self.windows.align(body, estimate)
         estimate.rx_image = self.windows.mirror_ratio()
-        for _pass in range(DC_PASSES if self.fitter.fit_dc else 1):
+        for _pass in range(DC_PASSES if self.fitter.correct_dc else 1):
             self.windows.correct(estimate)
             if self.searches:
                 estimate.cfo = self.windows.search(CORRECTED, self.found.cfo)
             else:
                 estimate.cfo = self.windows.turn_between(self.found.cfo)
-            if self.fitter.fit_dc:
+            if self.fitter.correct_dc:
                 self.fitter.linearise(estimate)
                 estimate.dc = estimate.dc + self.fitter.dc_shares[ERROR]
         self.fitter.measure(estimate)

@@ -13,7 +13,7 @@ cdef class PreambleFitter:
     cdef int order  # rows of the basis that belong to the channel
     cdef int active
     cdef bint fit_tx_image
-    cdef bint fit_dc
+    cdef bint correct_dc
     cdef cvec* mirrored
     cdef float* mirrored_energies
     cdef cvec* mixed

@@ -2,7 +2,8 @@
 
 from libc.math cimport M_PI
 
-from .iq_preamble_windows cimport clipped, conjugated, inner, limited
+from .burst_rows cimport conjugate
+from .iq_preamble_windows cimport clipped, inner, limited
 from .simd cimport add, join, scale, splat, spread, squared, subtract, subtract_times, times, zeros
 
 import numpy as np
@@ -22,7 +23,7 @@ cdef class PreambleFitter:
         self.arena = Arena()
         self.windows = windows
         self.order, self.active = tables.model.order, tables.frame.active
-        self.fit_tx_image, self.fit_dc = tables.fit_tx_image, tables.fit_dc
+        self.fit_tx_image, self.correct_dc = tables.fit_tx_image, tables.correct_dc
         mirrored = tables.basis.mirrored
         self.mirrored = self.arena.copy_complex(mirrored)
         self.mirrored_energies = <float*>self.arena.copy_real(2 * np.sum(abs(mirrored) ** 2, 1))
@@ -93,7 +94,7 @@ cdef class PreambleFitter:
         for n in range(2 * vectors):
             z = scale(self.explained[n & vectors - 1], splat(2 * M_PI) * self.windows.times[n])
             self.terms[CFO][n] = join(-z.im, z.re)
-            self.terms[RX_IMAGE][n] = times(conjugated(self.windows.samples[n]), mixer[n])
+            self.terms[RX_IMAGE][n] = times(conjugate(self.windows.samples[n]), mixer[n])
         self.take_out_channel(CFO, self.weights)
         self.take_out_channel(RX_IMAGE, self.weights)
         if self.fit_tx_image:
@@ -101,7 +102,7 @@ cdef class PreambleFitter:
             for n in range(2 * vectors):
                 self.terms[TX_IMAGE][n] = self.explained[n & vectors - 1]
             self.take_out_channel(TX_IMAGE, self.weights)
-        if self.fit_dc:
+        if self.correct_dc:
             for n in range(2 * vectors):
                 self.terms[DC][n] = mixer[n]
             self.take_out_channel(DC, self.weights)

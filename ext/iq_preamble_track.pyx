@@ -7,13 +7,13 @@ symbols from the preamble's middle.
 from libc.math cimport M_PI, cos, rint, sin, sqrt
 from libc.string cimport memset
 
-from .iq_preamble_windows cimport clipped, conjugated, limited, without_image
+from .burst_rows cimport conjugate, lanes_to_rows
+from .iq_preamble_windows cimport clipped, limited, without_image
 from .qam cimport modulation_of, nearest_point
 from .samples cimport Span, read
 from .simd cimport (
     LANES, add, add_times_conj, complex_total, make_complex, minimum, mirror, phasor, power, scale,
-    splat, spread, squared, store, subtract, subtract_times, times, times_conj, total, transpose,
-    zeros,
+    splat, spread, squared, store, subtract, subtract_times, times, times_conj, total, zeros,
 )
 
 import numpy as np
@@ -98,7 +98,7 @@ cdef class SymbolTracker:
                     gain, times(spread(weights[row]), self.responses[row * self.vectors + n])
                 )
             self.channel[n] = gain
-            self.inverse[n] = scale(conjugated(gain), splat(1) / (power(gain) + splat(1e-12)))
+            self.inverse[n] = scale(conjugate(gain), splat(1) / (power(gain) + splat(1e-12)))
         self.weigh(&self.data, estimate.noise, self.modulation.half_spacing)
         self.weigh(&self.pilots, estimate.noise, 0)
         self.fft.tune(estimate.cfo, 1 / sqrt(self.n_fft))
@@ -154,17 +154,7 @@ cdef class SymbolTracker:
                     store(im + lane * n_fft + n * LANES, z.im)
         self.fft.gather(Span(re, im), starts, 0, self.lanes, NULL)
         self.fft.forward(self.lanes)
-
-        cdef cvec* rows = self.grid + first_row * self.vectors
-        cdef vec tile[LANES]
-        cdef Py_ssize_t part
-        for n in range(self.vectors):
-            for part in range(2):
-                for lane in range(LANES):
-                    tile[lane] = (<vec*>(self.lanes + self.places[n * LANES + lane]))[part]
-                transpose(tile)
-                for lane in range(LANES):
-                    (<vec*>(rows + lane * self.vectors + n))[part] = tile[lane]
+        lanes_to_rows(self.lanes, self.places, self.vectors, self.grid + first_row * self.vectors)
 
     cdef void equalise(
         self, cvec* row, Carriers group, Turn turn, double complex tx_image

@@ -1,9 +1,10 @@
 from libc.math cimport sqrt
 
+from .burst_rows cimport conjugate
 from .fft cimport Fft
 from .memory cimport Arena
 from .samples cimport Span
-from .simd cimport cvec, join, squared, subtract, subtract_times, vec
+from .simd cimport cvec, squared, subtract, subtract_times, vec
 
 # What the preamble gives. Once r - rx_image*conj(r) - dc is turned back by the CFO, both windows
 # hold channel @ (wanted + tx_image*mirrored) and white noise.
@@ -65,12 +66,8 @@ cdef class Windows:
 cdef double complex inner(const cvec* first, const cvec* second, int vectors) noexcept nogil
 
 
-cdef inline cvec conjugated(cvec z) noexcept nogil:
-    return join(z.re, -z.im)
-
-
 cdef inline cvec without_image(cvec z, cvec rx_image, cvec dc) noexcept nogil:
-    return subtract_times(subtract(z, dc), rx_image, conjugated(z))
+    return subtract_times(subtract(z, dc), rx_image, conjugate(z))
 
 
 cdef inline double clipped(double value, double limit) noexcept nogil:

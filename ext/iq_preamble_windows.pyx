@@ -2,6 +2,7 @@
 
 from libc.math cimport M_PI, atan2, rint, sqrt
 
+from .burst_rows cimport conjugate
 from .samples cimport read
 from .simd cimport (
     LANES, add, add_times_conj, complex_total, element, phasor, power, scale, set_element, splat,
@@ -89,7 +90,8 @@ cdef class Windows:
     cdef double joint_misfit(self, double complex* rx_image) noexcept nogil:
         """Return what the best channel and RX image leave at the tuned CFO, and set that image."""
         cdef int vectors = self.vectors, n, row
-        cdef cvec early, late, squares = zeros()
+        cdef const cvec* wanted
+        cdef cvec early, late, of_direct, of_image, squares = zeros()
         cdef vec energy = splat(0)
         for n in range(vectors):
             early, late = self.samples[n], self.samples[vectors + n]
@@ -97,14 +99,18 @@ cdef class Windows:
             squares = add(squares, add(times(early, early), times(late, late)))
             self.folded[n] = folded(early, late, self.mixer + n, vectors)
             self.folded[vectors + n] = folded(
-                conjugated(early), conjugated(late), self.mixer + n, vectors
+                conjugate(early), conjugate(late), self.mixer + n, vectors
             )
         # The misfit of an image w is direct - 2*Re(conj(w)*cross) + |w|**2 * image.
         cdef double direct = total(energy), image = direct
         cdef double complex u, v, cross = complex_total(squares)
         for row in range(self.rows):
-            u = inner(self.wanted + row * vectors, self.folded, vectors)
-            v = inner(self.wanted + row * vectors, self.folded + vectors, vectors)
+            wanted = self.wanted + row * vectors
+            of_direct = of_image = zeros()
+            for n in range(vectors):  # both at once, as this is the receiver's hottest loop
+                of_direct = add_times_conj(of_direct, self.folded[n], wanted[n])
+                of_image = add_times_conj(of_image, self.folded[vectors + n], wanted[n])
+            u, v = complex_total(of_direct), complex_total(of_image)
             direct -= squared(u)
             image -= squared(v)
             cross = cross - v.conjugate() * u

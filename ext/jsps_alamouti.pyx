@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY
 
+from .burst_rows cimport conjugate
 from .jsps_rows cimport HALF, VECTORS
 from .qam cimport nearest_point, point_at
 from .simd cimport (
@@ -22,10 +23,6 @@ cdef inline Matrix matrix_of(Pair top, Pair bottom) noexcept nogil:
     cdef Matrix matrix
     matrix.top, matrix.bottom = top, bottom
     return matrix
-
-
-cdef inline cvec conjugate(cvec z) noexcept nogil:
-    return join(z.re, -z.im)
 
 
 cdef inline cvec negative(cvec z) noexcept nogil:

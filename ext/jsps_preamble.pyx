@@ -13,6 +13,7 @@ import numpy as np
 
 cdef enum:
     ADVANCES = 24  # the path that was found may be any tap, of either antenna's shared preamble
+    SIDE_BY_SIDE = 4  # sums, so that no addition waits for the one before
 
 cdef float NEAR_BEST = 1.1
 
@@ -40,7 +41,8 @@ cdef class Preamble:
         self.noise_gain /= self.channel_copies
         self.fill_count = tables.fill_columns.size
         self.fill_columns = <int*>self.arena.copy(tables.fill_columns, np.intc)
-        self.fill_predictor = <float*>self.arena.copy(tables.fill_predictor, np.complex64)
+        by_carrier = np.ascontiguousarray(np.moveaxis(tables.fill_predictor, -1, 0))
+        self.fill_predictor = <float*>self.arena.copy(by_carrier, np.complex64)
         self.spare = self.arena.cvecs(N_FFT)
         self.copies = self.arena.cvecs(COPIES * VECTORS)
         self.channels = self.arena.cvecs(2 * VECTORS)
@@ -66,10 +68,9 @@ cdef class Preamble:
     cdef vec fill_misfit(self, int first_advance) noexcept nogil:
         """Return the energy of the fill that the pilots do not predict, an advance in each lane."""
         cdef cvec* summed = self.rows.lanes
-        cdef cvec* misses = self.spare
         cdef const int* places = self.rows.places
         cdef int starts[LANES]
-        cdef int copy, lane, pilot, n, count = self.fill_count
+        cdef int copy, lane, pilot, n, pilots = self.antennas * PILOTS
         for copy in range(COPIES):
             for lane in range(LANES):
                 starts[lane] = copy * SYMBOL + CP - first_advance - lane
@@ -82,17 +83,26 @@ cdef class Preamble:
             summed[n] = add_times_conj(summed[n], self.spare[n], z)
         self.rows.fft.forward(summed)
 
+        cdef cvec heard[2 * PILOTS]
+        for pilot in range(pilots):
+            heard[pilot] = summed[places[self.pilot_columns[pilot]]]
         cdef const float* weights = self.fill_predictor
-        for n in range(count):
-            misses[n] = summed[places[self.fill_columns[n]]]
-        for pilot in range(self.antennas * PILOTS):
-            z = summed[places[self.pilot_columns[pilot]]]
-            for n in range(count):
-                misses[n] = subtract_times(misses[n], z, join(splat(weights[0]), splat(weights[1])))
-                weights += 2
+        cdef cvec misses[SIDE_BY_SIDE]
         cdef vec energy = splat(0)
-        for n in range(count):
-            energy = energy + power(misses[n])
+        for n in range(self.fill_count):
+            for lane in range(SIDE_BY_SIDE):
+                misses[lane] = zeros()
+            misses[0] = summed[places[self.fill_columns[n]]]
+            for pilot in range(pilots // SIDE_BY_SIDE):
+                for lane in range(SIDE_BY_SIDE):
+                    z = join(splat(weights[0]), splat(weights[1]))
+                    misses[lane] = subtract_times(
+                        misses[lane], heard[pilot * SIDE_BY_SIDE + lane], z
+                    )
+                    weights += 2
+            for lane in range(1, SIDE_BY_SIDE):
+                misses[0] = add(misses[0], misses[lane])
+            energy = energy + power(misses[0])
         return energy
 
     cdef void read_copies(self) noexcept nogil:

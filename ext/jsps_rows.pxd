@@ -39,6 +39,5 @@ cdef class Rows:
     cdef void tune(self, double cfo) noexcept nogil
     cdef void transform(self, int first_row, int count, int slip) noexcept nogil
     cdef void transform_dc(self) noexcept nogil
-    cdef void scatter(self, cvec* rows, int count) noexcept nogil
     cdef Ramp ramp(self, int row, int slip) noexcept nogil
     cdef void unturn(self, const cvec* row, Ramp ramp, cvec* out) noexcept nogil

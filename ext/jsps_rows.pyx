@@ -2,7 +2,8 @@
 
 from libc.math cimport rint
 
-from .simd cimport join, phasor, splat, times_conj, transpose
+from .burst_rows cimport lanes_to_rows
+from .simd cimport join, phasor, splat, times_conj
 
 import numpy as np
 
@@ -32,7 +33,7 @@ cdef class Rows:
                 starts[lane] = self.first + slip + row * SYMBOL
             self.fft.gather(self.body, starts, self.dc, self.lanes, NULL)
             self.fft.forward(self.lanes)
-            self.scatter(self.values + done * VECTORS, min(count - done, <int>LANES))
+            lanes_to_rows(self.lanes, self.places, VECTORS, self.values + done * VECTORS)
             done += LANES
 
     cdef void transform_dc(self) noexcept nogil:
@@ -41,21 +42,7 @@ cdef class Rows:
         for n in range(N_FFT):
             self.lanes[n] = join(splat(self.fft.mixer_re[n]), splat(self.fft.mixer_im[n]))
         self.fft.forward(self.lanes)
-        self.scatter(self.values, 1)
-
-    cdef void scatter(self, cvec* rows, int count) noexcept nogil:
-        cdef vec re[LANES]
-        cdef vec im[LANES]
-        cdef cvec z
-        cdef int n, lane
-        for n in range(VECTORS):
-            for lane in range(LANES):
-                z = self.lanes[self.places[n * LANES + lane]]
-                re[lane], im[lane] = z.re, z.im
-            transpose(re)
-            transpose(im)
-            for lane in range(count):
-                rows[lane * VECTORS + n] = join(re[lane], im[lane])
+        lanes_to_rows(self.lanes, self.places, VECTORS, self.values)
 
     cdef Ramp ramp(self, int row, int slip) noexcept nogil:
         """Return how far the CFO and the slip have turned a row since the JSPS copies' middle."""

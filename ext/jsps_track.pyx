@@ -31,7 +31,7 @@ cdef class Tracker:
     cdef void start(
         self, const cvec* channels, double noise, double half_spacing, double elapsed, double cfo
     ) noexcept nogil:
-        """Begin a frame, this many symbols after its channels were estimated, with this CFO left."""
+        """Begin a frame, this many symbols after its channels' estimate, with this CFO left."""
         cdef vec weight, weights = splat(0), moments = splat(0), squares = splat(0)
         cdef int n
         for n in range(VECTORS):

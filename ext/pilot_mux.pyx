@@ -3,6 +3,7 @@
 from libc.math cimport NAN, rint, sqrt
 
 from .burst cimport BurstStream
+from .burst_rows cimport conjugate, lanes_to_rows
 from .demap cimport Points, Score, score_payload, score_points
 from .fft cimport Fft
 from .payload cimport frame_counters
@@ -12,8 +13,8 @@ from .pilot_mux_track cimport DecisionTracker
 from .qam cimport Modulation, modulation_of
 from .samples cimport Moments, Span, moments, shifted
 from .simd cimport (
-    LANES, add, cvec, element, join, phasor, power, scale, set_element, splat, splat_uint, spread,
-    squared, times, transpose, vec, zeros,
+    LANES, add, cvec, element, phasor, power, scale, set_element, splat, splat_uint, spread,
+    squared, times, vec, zeros,
 )
 from .stream cimport Frame
 
@@ -150,7 +151,9 @@ cdef class PilotMuxStream(BurstStream):
                 starts[lane] = min(first + lane, self.rows - 1) * spacing + slip
             self.fft.gather(window, starts, dc, self.spectra, NULL)
             self.fft.forward(self.spectra)
-            self.spectra_to_rows(self.points + first * self.vectors)
+            lanes_to_rows(
+                self.spectra, self.places, self.vectors, self.points + first * self.vectors
+            )
             if first == 0:
                 self.estimate_channel(advance if self.centre_delay else 0)
                 self.tracker.start(self.channel)
@@ -162,20 +165,6 @@ cdef class PilotMuxStream(BurstStream):
                     self.tracker.follow(
                         points, row, cfo * starts[row - first], <double>slip / self.n_fft
                     )
-
-    cdef void spectra_to_rows(self, cvec* rows) noexcept nogil:
-        cdef vec re[LANES]
-        cdef vec im[LANES]
-        cdef const cvec* z
-        cdef Py_ssize_t vectors = self.vectors, n, lane
-        for n in range(vectors):
-            for lane in range(LANES):
-                z = self.spectra + self.places[n * LANES + lane]
-                re[lane], im[lane] = z.re, z.im
-            transpose(re)
-            transpose(im)
-            for lane in range(LANES):
-                rows[lane * vectors + n] = join(re[lane], im[lane])
 
     cdef void estimate_channel(self, int delay) noexcept nogil:
         """Interpolate between the pilots, with this many samples of delay taken out meanwhile."""
@@ -195,8 +184,7 @@ cdef class PilotMuxStream(BurstStream):
         for n in range(self.vectors):
             self.channel[n] = times(self.channel[n], phasor(-slope * self.tracker.carriers[n]))
             self.inverse[n] = scale(
-                join(self.channel[n].re, -self.channel[n].im),
-                splat(1) / (power(self.channel[n]) + splat(FADED)),
+                conjugate(self.channel[n]), splat(1) / (power(self.channel[n]) + splat(FADED))
             )
 
     cdef void keep_estimates(self, double cfo, double gain) noexcept nogil:

@@ -27,7 +27,7 @@ def reproduce(
     from hilbench.files import write_json
     from hilbench.papers.experiments import reproduce_paper
     from hilbench.report.canvas import styled
-    from hilbench.report.claims_page import claims_page, figure_text
+    from hilbench.report.claims_page import claims_page, figure_texts
     from hilbench.report.page import Output, write_page
     from hilbench.settings import suggestion
     from hilbench.workers import worker_pool
@@ -59,9 +59,7 @@ def reproduce(
         terminal.note(f"Report: {out / 'report.html'}")
         return
     for claim in claims:
-        paper, measured = (
-            figure_text(value, claim.unit) for value in (claim.paper, claim.measured)
-        )
+        paper, measured = figure_texts(claim)
         terminal.say(f"{claim.verdict:<15} {claim.scheme}: {claim.claim}")
         text = (
             f"Paper: {paper}. Measured: {measured}. {claim.note * (claim.verdict != 'reproduced')}"

@@ -1,19 +1,22 @@
 """Running the campaigns in ``campaigns/papers/``, and reading curves out of their results."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hilbench.analysis.curves import number
+from hilbench.analysis.curves import group_rows, number, snr_at_ber
 from hilbench.analysis.tally import Cell, Row
 from hilbench.arrays import Reals
 from hilbench.bundled import bundled_folder
 from hilbench.campaign.job import Job
 from hilbench.campaign.plan import load_plan
 from hilbench.campaign.runner import run_job
+from hilbench.campaign.spec import Stop
 from hilbench.campaign.stored import load_run
 from hilbench.papers.claims import Findings
 
@@ -21,10 +24,17 @@ from hilbench.papers.claims import Findings
 @dataclass(frozen=True)
 class Experiments:
     out: Path
+    share: float = 1.0  # of each experiment's trials; fewer are quicker, and less exact
+
+    def trials(self, count: int) -> int:
+        return math.ceil(self.share * count)
 
     def run(self, name: str) -> list[Row]:
         """Simulate a bundled campaign into a run folder of its name, and return its rows."""
         plan = load_plan(bundled_folder("campaigns") / "papers" / f"{name}.toml")
+        if self.share != 1:
+            stop = Stop(max_frames=self.trials(plan.campaign.stop.max_frames))
+            plan = replace(plan, campaign=plan.campaign.model_copy(update={"stop": stop}))
         run_job(
             Job(plan, None), self.out / name, command=f"hilbench run papers/{name} --bench none"
         )
@@ -33,12 +43,9 @@ class Experiments:
 
 def select(rows: Iterable[Row], **values: Cell) -> list[Row]:
     """Return the rows with these swept values. ``scheme.cp`` is given as ``cp``."""
-
-    def matches(row: Row) -> bool:
-        bare = {column.rpartition(".")[2]: cell for column, cell in reversed(row.items())}
-        return all(bare[key] == value for key, value in values.items())
-
-    return [row for row in rows if matches(row)]
+    chosen = list(rows)
+    names = {name.rpartition(".")[2]: name for row in chosen[:1] for name in reversed(row)}
+    return [row for row in chosen if all(row[names[key]] == one for key, one in values.items())]
 
 
 def column(rows: Iterable[Row], name: str) -> Reals:
@@ -46,7 +53,29 @@ def column(rows: Iterable[Row], name: str) -> Reals:
     return np.array([number(row, name) for row in rows], dtype=float)
 
 
-def reproduce_paper(scheme: str, out: Path) -> Findings:
+def group(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
+    """Return the rows of each value of a scheme's swept key, by that value as text."""
+    return {str(value): one for (value,), one in group_rows(rows, [f"scheme.{key}"]).items()}
+
+
+def curves(
+    groups: Mapping[str, list[Row]], x: str, y: str
+) -> dict[str, tuple[ArrayLike, ArrayLike]]:
+    """Return a plot's lines: one column against another, for each group of rows."""
+    return {name: (column(rows, x), column(rows, y)) for name, rows in groups.items()}
+
+
+def loss_db(rows: Sequence[Row], target_ber: float) -> float | None:
+    """Return the SNR that a BER takes beyond that of ``perfect_ber``; None if it is never reached.
+
+    Both met the same fades and noise, whose luck so cancels.
+    """
+    perfect = [row | {"ber": row["perfect_ber"]} for row in rows]
+    needed, least = (snr_at_ber(one, target_ber, fading=True).value for one in (rows, perfect))
+    return None if needed is None or least is None else needed - least
+
+
+def reproduce_paper(scheme: str, out: Path, share: float = 1.0) -> Findings:
     module = import_module(f"{__package__}.{scheme.replace('-', '_')}")
-    findings: Findings = module.reproduce(Experiments(out))
+    findings: Findings = module.reproduce(Experiments(out, share))
     return findings

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from hilbench.analysis.curves import snr_at_ber
 from hilbench.analysis.tally import Row
-from hilbench.arrays import Reals
 from hilbench.papers import iq_preamble_design as designs
 from hilbench.papers.claims import Claim, Findings, verdict
-from hilbench.papers.experiments import Experiments, column, select
+from hilbench.papers.experiments import Experiments, column, curves, group, loss_db, select
 from hilbench.papers.iq_preamble_design import NAME
 from hilbench.plots import Plot
 from hilbench.units import to_db
@@ -19,23 +17,15 @@ CITATION = (
 )
 SPACING_HZ = 100e3  # in the campaigns
 PAPER_FORMS = ("paper-phase", "paper-search")
-BOUNDED = {"rx_image_mse": "rx_image_crb", "cfo_mse_spacings2": "cfo_crb_spacings2"}
-OURS = "not in the paper"
+SNR_LABEL = "Es/N0 (dB)"
+BOUNDED = (
+    ("The imbalance's estimate at 0.4 spacings", "rx_image_mse", "rx_image_crb"),
+    ("The CFO's estimate, in spacings, at 0.4", "cfo_mse_spacings2", "cfo_crb_spacings2"),
+)
 
 
-def _excess_db(rows: list[Row], name: str, best: str) -> Reals:
-    return np.asarray(10 * np.log10(column(rows, name) / column(rows, best)))
-
-
-def _loss_db(rows: list[Row], target: float) -> float | None:
-    """Return how much more SNR than the ideal's a BER takes, or None if it is never reached."""
-    ideal = [row | {"ber": row["perfect_ber"]} for row in rows]
-    needed, least = (snr_at_ber(one, target, fading=True).value for one in (rows, ideal))
-    return None if needed is None or least is None else needed - least
-
-
-def _loss_text(loss_db: float | None) -> str:
-    return "is never reached" if loss_db is None else f"takes {loss_db:.1f} dB more than the ideal"
+def _loss_text(lost_db: float | None) -> str:
+    return "is never reached" if lost_db is None else f"takes {lost_db:.1f} dB more than the ideal"
 
 
 def _image_claim(rows: list[Row]) -> Claim:
@@ -79,14 +69,15 @@ def _range_claim(rows: list[Row]) -> Claim:
 
 
 def _ber_claim(rows: list[Row]) -> Claim:
+    joint_db = loss_db(select(rows, estimator="joint"), 1e-2)
     rows = min((select(rows, estimator=one) for one in PAPER_FORMS), key=_least_ber)
-    early_db, late_db = _loss_db(rows, 1e-2), _loss_db(rows, 1e-3)
+    early_db, late_db = loss_db(rows, 1e-2), loss_db(rows, 1e-3)
     return Claim(
         NAME,
         "The BER is close to the ideal at a CFO of 0.4 spacings, 2 dB and 6 degrees",
         "comparable",
-        late_db,
-        "dB",
+        _least_ber(rows),
+        "least BER",
         verdict(
             holds=late_db is not None and late_db <= 1,
             holds_in_part=early_db is not None and early_db <= 1,
@@ -95,7 +86,8 @@ def _ber_claim(rows: list[Row]) -> Claim:
         f"1e-3 {_loss_text(late_db)}. Its least BER up to {column(rows, 'snr_db').max():.0f} dB is "
         f"{_least_ber(rows):.1e}: what the CFO does to the imbalance's estimate does not fall with "
         "the noise, and how much it does depends on the carriers that the search happened on. "
-        "Reproduced within 1 dB at 1e-3; partly within 1 dB at 1e-2.",
+        "Reproduced within 1 dB at 1e-3; partly within 1 dB at 1e-2. With the joint receiver, "
+        f"which is not the paper's, 1e-2 {_loss_text(joint_db)}.",
     )
 
 
@@ -103,80 +95,32 @@ def _least_ber(rows: list[Row]) -> float:
     return float(column(rows, "ber").min())
 
 
-def _joint_claim(rows: list[Row], longer: list[Row]) -> Claim:
-    loss_db = float(_excess_db(rows, "ber", "perfect_ber")[0])
-    free_db, tracked_db = _excess_db(longer, "ber", "perfect_ber")
-    return Claim(
-        NAME,
-        "Beyond the paper: a joint estimate from the same preamble does come close to the ideal",
-        OURS,
-        loss_db,
-        "dB",
-        verdict(holds=loss_db <= 0.3, holds_in_part=loss_db <= 1),
-        f"Its BER of {column(rows, 'ber')[0]:.2e} over the ideal's on the same fades and noise. "
-        "There the BER falls tenfold in 10 dB, so this is also the loss in SNR. It holds within "
-        f"0.3 dB, partly within 1 dB. With ten data symbols, near 1e-2, the ratio is "
-        f"{free_db:.2f} dB, or {tracked_db:.2f} dB when decisions track the phase.",
-    )
+def _by_estimator(title: str, rows: list[Row], x: str, y: str, best: tuple[str, str]) -> Plot:
+    """Plot a column for each estimator, with the mean of a named column of the best possible."""
+    groups = group(rows, "estimator")
+    places = column(groups["joint"], x) / (SPACING_HZ if x == "cfo_hz" else 1)
+    x_label = "CFO (carrier spacings)" if x == "cfo_hz" else SNR_LABEL
+    plot = Plot(title, x_label, "BER" if y == "ber" else "MSE", log_y=True)
+    for name, own in groups.items():
+        plot.lines[name if name in PAPER_FORMS else f"{name} (ours)"] = places, column(own, y)
+    plot.lines[best[0]] = places, np.mean([column(own, best[1]) for own in groups.values()], axis=0)
+    return plot
 
 
-def _bounds_claim(rows: list[Row], others: list[Row]) -> Claim:
-    gap_db = max(float(np.abs(_excess_db(rows, *pair)).max()) for pair in BOUNDED.items())
-
-    def gaps(estimator: str, snr_db: int) -> str:
-        chosen = select(others, estimator=estimator, snr_db=snr_db)
-        image_db, cfo_db = (_excess_db(chosen, *pair)[0] for pair in BOUNDED.items())
-        return f"{estimator} at {snr_db} dB, {image_db:.1f} and {cfo_db:.1f} dB"
-
-    return Claim(
-        NAME,
-        "Beyond the paper: the joint estimates of imbalance and CFO meet their Cramer-Rao bounds",
-        OURS,
-        gap_db,
-        "dB",
-        verdict(holds=gap_db <= 0.5, holds_in_part=gap_db <= 2),
-        "The largest distance of either MSE from its bound, from 10 to 60 dB; it holds within 0.5 "
-        "dB, partly within 2 dB. The others' distances, for imbalance and CFO: "
-        f"{gaps('least-squares', 10)}; {'; '.join(gaps(one, 30) for one in PAPER_FORMS)}.",
-    )
-
-
-def _curves(
-    title: str, rows: list[Row], x: str, y: str, key: str, best: tuple[str, str] | None = None
-) -> Plot:
-    """Plot a column for each value of a scheme's key, with the mean of the best possible."""
-    unit = SPACING_HZ if x == "cfo_hz" else 1
-    values = dict.fromkeys(row[f"scheme.{key}"] for row in rows)
-    groups = {str(one): select(rows, **{key: one}) for one in values}
-    lines = {label: (column(one, x) / unit, column(one, y)) for label, one in groups.items()}
-    if best:
-        mean = np.mean([column(one, best[1]) for one in groups.values()], axis=0)
-        lines[best[0]] = next(iter(lines.values()))[0], mean
-    x_label = "CFO (carrier spacings)" if x == "cfo_hz" else "SNR (dB)"
-    return Plot(title, x_label, "BER" if y == "ber" else "MSE", dict(lines), log_y=True)
-
-
-def _image_plot(rows: list[Row]) -> Plot:
+def _image_plot(rows: list[Row], power: str) -> Plot:
     groups = {
-        f"{power} power, CFO {cfo_hz / SPACING_HZ:g}": select(rows, power=power, cfo_hz=cfo_hz)
-        for power in ("equal", "optimised")
+        f"CFO {cfo_hz / SPACING_HZ:g} spacings": select(rows, power=power, cfo_hz=cfo_hz)
         for cfo_hz in np.unique(column(rows, "cfo_hz"))
     }
-    return Plot(
-        "Fig. 3: the paper's estimate of the imbalance",
-        "SNR (dB)",
-        "MSE",
-        {key: (column(one, "snr_db"), column(one, "rx_image_mse")) for key, one in groups.items()},
-        log_y=True,
-    )
+    title = f"Fig. 3: the imbalance's estimate, {power} power"
+    return Plot(title, SNR_LABEL, "MSE", curves(groups, "snr_db", "rx_image_mse"), log_y=True)
 
 
 def reproduce(experiments: Experiments) -> Findings:
-    channel, image, cfo, ber, loss, tracking, bounds = (
-        experiments.run(f"{NAME}-{name}")
-        for name in ("channel", "image", "cfo", "ber", "loss", "tracking", "bounds")
+    channel, image, cfo, ber = (
+        experiments.run(f"{NAME}-{name}") for name in ("channel", "image", "cfo", "ber")
     )
-    histories = designs.search_histories()
+    histories = designs.search_histories(experiments.trials(designs.RUNS))
     claims = [
         designs.carriers_claim(channel),
         designs.power_claim(image),
@@ -185,23 +129,24 @@ def reproduce(experiments: Experiments) -> Findings:
         _image_claim(image),
         _range_claim(cfo),
         _ber_claim(ber),
-        _joint_claim(loss, tracking),
-        _bounds_claim(bounds, ber),
     ]
     ideal = ("ideal", "perfect_ber")
     counted = [row for row in ber if row["snr_db"] != 60]  # there the ideal makes too few errors
+    channel_errors = curves(group(channel, "carriers"), "snr_db", "channel_nmse")
     plots = [
-        _image_plot(image),
-        _curves("The channel's estimate", channel, "snr_db", "channel_mse", "carriers"),
-        _curves("Fig. 4: BER at 25 dB", cfo, "cfo_hz", "ber", "estimator", ideal),
-        _curves("Fig. 5: BER at 0.4 spacings", counted, "snr_db", "ber", "estimator", ideal),
+        *(_image_plot(image, power) for power in ("equal", "optimised")),
+        _by_estimator("Fig. 4: BER at 25 dB", cfo, "cfo_hz", "ber", ideal),
+        _by_estimator("Fig. 5: BER at 0.4 spacings", counted, "snr_db", "ber", ideal),
         *(
-            _curves(title, ber, "snr_db", error, "estimator", ("Cramer-Rao bound", BOUNDED[error]))
-            for title, error in zip(
-                ("The imbalance's estimate at 0.4 spacings", "The CFO's estimate, in spacings"),
-                BOUNDED,
-                strict=True,
-            )
+            _by_estimator(title, ber, "snr_db", error, ("Cramer-Rao bound", bound))
+            for title, error, bound in BOUNDED
+        ),
+        Plot(
+            "The channel's estimate: all but one-sided coincide",
+            SNR_LABEL,
+            "NMSE",
+            channel_errors,
+            log_y=True,
         ),
         *designs.design_plots(histories),
     ]

@@ -15,7 +15,7 @@ from hilbench.units import to_db
 
 NAME = IqPreamble.name
 SEARCHES = ("amcmc", "cross-entropy", "random")
-RUNS, ROUNDS = 12, 60
+RUNS, ROUNDS = 20, 60
 
 
 def _figures(**parameters: str) -> dict[str, float]:
@@ -24,7 +24,7 @@ def _figures(**parameters: str) -> dict[str, float]:
 
 def _channel_error(rows: list[Row]) -> float:
     """Return the channel MSE over the noise, averaged over the SNRs."""
-    return float(np.mean(column(rows, "channel_mse") * 10 ** (column(rows, "snr_db") / 10)))
+    return float(np.mean(column(rows, "channel_nmse") * 10 ** (column(rows, "snr_db") / 10)))
 
 
 def carriers_claim(rows: list[Row]) -> Claim:
@@ -70,7 +70,7 @@ def power_claim(rows: list[Row]) -> Claim:
     )
 
 
-def search_histories() -> dict[str, Reals]:
+def search_histories(runs: int) -> dict[str, Reals]:
     """Return how far each search is above the cost of using all carriers, shape (runs, rounds)."""
     scheme = IqPreamble(profile="paper")
     model, rng = scheme.channel_model, np.random.default_rng(0)
@@ -78,7 +78,7 @@ def search_histories() -> dict[str, Reals]:
         method: np.array(
             [
                 choose_carriers(model, Search(method, ROUNDS, scheme.draws, rng)).costs
-                for _ in range(RUNS)
+                for _ in range(runs)
             ]
         )
         - model.order * model.active
@@ -89,7 +89,7 @@ def search_histories() -> dict[str, Reals]:
 def convergence_claim(histories: dict[str, Reals]) -> Claim:
     ours, theirs = (10 * np.log10(histories[one]).mean(axis=1) for one in SEARCHES[:2])
     lead_db = float(theirs.mean() - ours.mean())
-    error_db = float(np.sqrt((ours.var(ddof=1) + theirs.var(ddof=1)) / RUNS))
+    error_db = float(np.sqrt((ours.var(ddof=1) + theirs.var(ddof=1)) / ours.size))
     medians = "; ".join(
         f"{method} " + ", ".join(f"{one:.1f}" for one in np.median(runs, axis=0)[[4, 9, 19, -1]])
         for method, runs in histories.items()
@@ -101,10 +101,10 @@ def convergence_claim(histories: dict[str, Reals]) -> Claim:
         lead_db,
         "dB",
         verdict(holds=lead_db > 3 * error_db),
-        f"By how much its excess cost is the lower, averaged over {ROUNDS} rounds of {RUNS} runs; "
-        f"reproduced above three standard errors, {3 * error_db:.1f} dB. The median excess after "
-        f"5, 10, 20 and {ROUNDS} rounds is: {medians}. The paper gives no temperature, step sizes "
-        "or sample counts, and the outcome depends on them.",
+        f"By how much its excess cost is the lower, averaged over {ROUNDS} rounds of {ours.size} "
+        f"runs; reproduced above three standard errors, {3 * error_db:.1f} dB. The median excess "
+        f"after 5, 10, 20 and {ROUNDS} rounds is: {medians}. The paper gives no temperature, step "
+        "sizes or sample counts, and the outcome depends on them.",
     )
 
 
@@ -138,7 +138,7 @@ def design_plots(histories: dict[str, Reals]) -> list[Plot]:
             stems=True,
         ),
         Plot(
-            f"The search for carriers, median of {RUNS} runs",
+            f"The search for carriers, median of {len(histories['amcmc'])} runs",
             "Round",
             "Cost above that of all carriers",
             {method: (rounds, np.median(runs, axis=0)) for method, runs in histories.items()},

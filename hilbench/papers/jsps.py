@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hilbench.analysis.curves import snr_at_ber
 from hilbench.analysis.tally import Row
 from hilbench.arrays import Reals
 from hilbench.papers.claims import Claim, Findings, verdict
-from hilbench.papers.experiments import Experiments, column, select
+from hilbench.papers.experiments import Experiments, column, curves, group, loss_db, select
 from hilbench.plots import Plot
 from hilbench.schemes.jsps import Jsps, design
 from hilbench.schemes.jsps.formulas import channel_mse
@@ -42,9 +41,12 @@ def reproduce(experiments: Experiments) -> Findings:
         *_ber_claims(set_ups),
         _uncorrected_claim(uncorrected),
         _decoder_claim(decoders),
-        _fill_claim(),
     ]
-    plots = [*_estimator_plots(estimators), *_ber_plots(set_ups, uncorrected, decoders)]
+    plots = [
+        *_estimator_plots(estimators),
+        *_ber_plots(set_ups, uncorrected, decoders),
+        _fill_plot(),
+    ]
     return Findings(CITATION, claims, plots)
 
 
@@ -131,7 +133,7 @@ def _cfo_claims(rows: list[Row]) -> list[Claim]:
         Claim(
             "jsps",
             "With weighting, both designs estimate the CFO equally well",
-            1.0,
+            "equally well",
             float(np.median(ratios)),
             "times",
             verdict(holds=0.8 <= float(np.median(ratios)) <= 1.25),
@@ -169,17 +171,11 @@ class _Margins(NamedTuple):
     gap_db: float  # from the designed pilots to perfect knowledge
 
 
-def _loss_db(rows: list[Row]) -> float:
-    """Return the SNR lost against perfect knowledge on the same frames, whose luck so cancels."""
-    perfect = [row | {"ber": row["ber_perfect_csi"]} for row in rows]
-    needed, least = (snr_at_ber(one, _TARGET_BER, fading=True).value for one in (rows, perfect))
-    return math.nan if needed is None or least is None else needed - least
-
-
 def _ber_claims(set_ups: dict[str, list[Row]]) -> list[Claim]:
     margins = {}
     for name, rows in set_ups.items():
-        cubic_db, uniform_db = (_loss_db(select(rows, placement=one)) for one in _PLACEMENTS)
+        losses_db = [loss_db(select(rows, placement=one), _TARGET_BER) for one in _PLACEMENTS]
+        cubic_db, uniform_db = (math.nan if one is None else one for one in losses_db)
         margins[name] = _Margins(uniform_db - cubic_db, cubic_db)
     gains = [one.gain_db >= _LEAST_GAIN_DB for one in margins.values()]
     gaps = [one.gap_db <= _LARGEST_GAP_DB for one in margins.values()]
@@ -236,11 +232,11 @@ def _uncorrected_claim(rows: list[Row]) -> Claim:
 def _decoder_claim(rows: list[Row]) -> Claim:
     top = select(rows, snr_db=40)
     names = [str(row["scheme.decoder"]) for row in top]
-    floors = dict(zip(names, column(top, "ber_perfect_csi").tolist(), strict=True))
+    floors = dict(zip(names, column(top, "perfect_ber").tolist(), strict=True))
     least = max(floors["ml"], 1 / float(column(top, "bits").min()))
     return Claim(
         "jsps",
-        "Alamouti's own decoder is the maximum-likelihood one",
+        "The decoder of Alamouti's paper serves as the maximum-likelihood one",
         "maximum likelihood",
         floors["standard"],
         "BER",
@@ -253,24 +249,16 @@ def _decoder_claim(rows: list[Row]) -> Claim:
     )
 
 
-def _fill_claim() -> Claim:
-    scheme, best = Jsps(profile="paper"), _designed()
-    sizes = design.magnitudes(best.pilots, best.powers, scheme.pilot_share, avoid_dc=False)
-    starts = np.tile(sizes, (25, 1))
-    phases = design.pocs_phases(starts, 0, scheme.pocs_seed)
-    random_db = float(np.median(design.papr_db(starts * np.exp(1j * phases))))
-    papr_db = float(design.papr_db(scheme.preamble.values).max())
-    return Claim(
-        "jsps",
-        "Filling the other carriers by POCS gives a preamble of low peak power",
-        "no figure given",
-        papr_db,
-        "dB",
-        verdict(holds=papr_db <= random_db - 3),
-        f"The higher of the antennas' PAPRs, oversampled {design.OVERSAMPLING} times. Random "
-        f"phases give a median of {random_db:.1f} dB. Reproduced if at least 3 dB below that. The "
-        "paper only cites the method, so ours is a reconstruction.",
-    )
+def _fill_plot() -> Plot:
+    """The paper only cites its fill, and claims nothing of it."""
+    plot = Plot("The JSPS's envelope (not in the paper)", "Time (samples)", "Amplitude over RMS")
+    times = np.arange(design.OVERSAMPLING * N_FFT) / design.OVERSAMPLING
+    schemes = {"random phases": Jsps(profile="paper", pocs_rounds=0), "POCS": Jsps(profile="paper")}
+    for name, scheme in schemes.items():
+        values = scheme.preamble.values[0]
+        label = f"{name}, PAPR {design.papr_db(values):.1f} dB"
+        plot.lines[label] = times, np.sqrt(design.envelope(values))
+    return plot
 
 
 def _curve(rows: list[Row], name: str) -> tuple[Reals, Reals]:
@@ -294,20 +282,17 @@ def _estimator_plots(rows: list[Row]) -> list[Plot]:
 def _ber_plots(
     set_ups: dict[str, list[Row]], uncorrected: list[Row], decoders: list[Row]
 ) -> list[Plot]:
-    curves = {
-        f"BER with {title}": {
-            **{name: _curve(select(rows, placement=name), "ber") for name in _PLACEMENTS},
-            "perfect knowledge": _curve(select(rows, placement="cubic"), "ber_perfect_csi"),
-        }
+    lines = {
+        f"BER with {title}": curves(group(rows, "placement"), "snr_db", "ber")
+        | {"perfect knowledge": _curve(select(rows, placement="cubic"), "perfect_ber")}
         for title, rows in set_ups.items()
     }
-    curves["BER with 0.05 spacings of CFO left in"] = {
-        f"{name}, {n} symbol(s)": _curve(select(uncorrected, placement=name, symbols=n), "ber")
-        for n in (1, 5)
+    lines["BER with 0.05 spacings of CFO left in"] = {
+        f"{name}, {length}": _curve(select(uncorrected, placement=name, symbols=symbols), "ber")
+        for symbols, length in ((1, "one symbol"), (5, "five symbols"))
         for name in _PLACEMENTS
     }
-    curves["Decoders with perfect knowledge"] = {
-        str(name): _curve(select(decoders, decoder=name), "ber_perfect_csi")
-        for name in dict.fromkeys(row["scheme.decoder"] for row in decoders)
-    }
-    return [Plot(title, _SNR_LABEL, "BER", {**one}, log_y=True) for title, one in curves.items()]
+    lines["Decoders, perfect knowledge (no errors: no point)"] = curves(
+        group(decoders, "decoder"), "snr_db", "perfect_ber"
+    )
+    return [Plot(title, _SNR_LABEL, "BER", one, log_y=True) for title, one in lines.items()]

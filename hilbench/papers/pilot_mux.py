@@ -9,7 +9,7 @@ from hilbench.analysis.curves import snr_at_ber
 from hilbench.analysis.tally import Cell, Row
 from hilbench.arrays import Reals
 from hilbench.papers.claims import Claim, Findings, verdict
-from hilbench.papers.experiments import Experiments, column, select
+from hilbench.papers.experiments import Experiments, column, group, select
 from hilbench.plots import Plot
 from hilbench.schemes.pilot_mux import PilotMux, formulas
 from hilbench.schemes.protocol import DEFAULT_SAMPLE_RATE_HZ
@@ -71,14 +71,14 @@ def _offsets(rows: Iterable[Row]) -> Reals:
 
 
 def _leakage_claim(rows: list[Row]) -> Claim:
-    offsets = np.arange(1, 501) / 1000
-    curves = {variant: _analytic_leakage(variant, offsets) for variant in ("cv", *_PROPOSED)}
-    below_db = {v: to_db(np.interp(0.1, offsets, curves["cv"] / curves[v])) for v in _PROPOSED}
+    cv_leakage = _analytic_leakage("cv", [0.1])[0]
+    below_db = {v: to_db(cv_leakage / _analytic_leakage(v, [0.1])[0]) for v in _PROPOSED}
     misses = [
-        column(chosen, _LEAKAGE) / np.interp(_offsets(chosen), offsets, curve) - 1
-        for variant, curve in curves.items()
-        if (chosen := select(rows, variant=variant))
+        column(chosen, _LEAKAGE) / _analytic_leakage(variant, _offsets(chosen)) - 1
+        for variant, chosen in group(rows, "variant").items()
     ]
+    offsets = np.arange(1, 51) / 100
+    is_cd_less = np.less(*(_analytic_leakage(variant, offsets) for variant in _PROPOSED))
     miss, least_db = np.abs(misses).max(), min(below_db.values())
     is_alike = max(below_db.values()) - least_db < 1
     return Claim(
@@ -89,7 +89,7 @@ def _leakage_claim(rows: list[Row]) -> Claim:
         "dB",
         verdict(holds=least_db >= 3 and is_alike and miss < 0.1, holds_in_part=least_db > 0),
         f"Decibels below CV by the formula, at a CFO of 0.1 spacings: {_listed(below_db, '.1f')}. "
-        f"CD leaks less than ND up to {offsets[curves['cd'] < curves['nd']].max(initial=0):.3f} "
+        f"CD leaks less than ND up to {offsets[is_cd_less].max(initial=0):.2f} "
         f"spacings. Simulation is within {miss:.1%} of the formula. Reproduced if both are 3 dB "
         "below CV and within 1 dB of each other, and simulation is within 10%.",
     )
@@ -156,13 +156,14 @@ def _gain_claim(
         f"With {' and '.join(_NAMES[v] for v in variants)}, a BER of 2e-2 needs over "
         f"{paper_db:g} dB less SNR than with CV (PDER 5 dB)",
         paper_db,
-        min(gains_db) if is_whole and cv_floor <= _TARGET_BER else None,
-        "dB",
+        min(gains_db) if is_whole else None,
+        "dB or more" if cv_floor > _TARGET_BER else "dB",
         verdict(holds=is_whole and all(passes), holds_in_part=any(passes)),
         f"Eb/N0 needed with estimator A: {_needs(rows, shown)}. At {top_db:.0f} dB CV's BER is "
-        f"{cv_floor:.1e}. Where that is above the target the gain is no finite number, and its "
-        f"lower bound is judged. Reproduced if each gain is over {paper_db:g} dB. The paper does "
-        "not mention phase tracking, so this is without. With it, the Eb/N0 needed is: "
+        f"{cv_floor:.1e}. Where that is above the target the gain is no finite number, and the "
+        "figure is the lower bound that the sweep's end gives. Reproduced if each gain is over "
+        f"{paper_db:g} dB. The paper does not mention phase tracking, so this is without. With it, "
+        "the Eb/N0 needed is: "
         f"{_needs(tracked, shown, pder_db=5)}; at a PDER of 0 dB: "
         f"{_needs(tracked, shown, pder_db=0)}.",
     )
@@ -246,8 +247,8 @@ def _weak_pilots_claim(rows: list[Row]) -> Claim:
 
 
 def _leakage_plot(rows: list[Row]) -> Plot:
-    offsets = np.linspace(0.04, 0.5, 47)
-    plot = Plot("Data leakage into a pilot", "CFO (carrier spacings)", "Over Es", log_y=True)
+    offsets = np.linspace(0.04, 0.5, 25)
+    plot = Plot("Data leakage into a pilot", "CFO (carrier spacings)", "Power over Es", log_y=True)
     for variant in ("cv", *_PROPOSED):
         chosen, name = select(rows, variant=variant), _NAMES[variant]
         plot.lines[f"{name}, formula"] = offsets, _analytic_leakage(variant, offsets)

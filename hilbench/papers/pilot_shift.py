@@ -1,16 +1,18 @@
 """Hossain and Shimamura's claims for pilot shifting: lower peaks, and blind detection."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hilbench.analysis.tally import Row
 from hilbench.arrays import Reals
 from hilbench.dsp.payload import Payload
 from hilbench.papers.claims import Claim, Findings, verdict
-from hilbench.papers.experiments import Experiments, column, select
+from hilbench.papers.experiments import Experiments, column, curves, group, select
 from hilbench.plots import Plot
 from hilbench.schemes.pilot_shift import PilotShift, reference
 from hilbench.units import to_db
@@ -128,14 +130,14 @@ def _size_claims(four: Peaks, eight: Peaks, larger: dict[int, Peaks], pulse: Pea
     ]
 
 
-def _power_claim(peaks: Peaks) -> Claim:
+def _power_claim(peaks: Peaks, frames: int) -> Claim:
     """The bodies are in units of a data carrier's power."""
     schemes = (PilotShift(profile="paper"), PilotShift(profile="paper", placement="fixed"))
     shifted_db, fixed_db = (
         to_db(float(np.mean(np.abs(scheme.bodies(_PAYLOAD, range(1))) ** 2))) for scheme in schemes
     )
     saved_db = (
-        _level_db(_pilot_free_papr_db(200), 1e-3) - _level_db(peaks.shifted, 1e-3) - shifted_db
+        _level_db(_pilot_free_papr_db(frames), 1e-3) - _level_db(peaks.shifted, 1e-3) - shifted_db
     )
     return _claim(
         "The average power does not rise",
@@ -149,14 +151,17 @@ def _power_claim(peaks: Peaks) -> Claim:
     )
 
 
-def _papr_findings() -> tuple[list[Claim], list[Plot]]:
-    four, equal_four = _peaks(64, 16, "chirp", 500), _peaks(64, 16, "equal", 500)
-    eight, equal_eight = _peaks(64, 8, "chirp", 150), _peaks(64, 8, "equal", 150)
-    larger = {carriers: _peaks(carriers, 16, "chirp", 75) for carriers in (128, 256)}
+def _papr_findings(experiments: Experiments) -> tuple[list[Claim], list[Plot]]:
+    def peaks(carriers: int, spacing: int, pilots: Pilots, frames: int) -> Peaks:
+        return _peaks(carriers, spacing, pilots, experiments.trials(frames))
+
+    four, equal_four = peaks(64, 16, "chirp", 500), peaks(64, 16, "equal", 500)
+    eight, equal_eight = peaks(64, 8, "chirp", 150), peaks(64, 8, "equal", 150)
+    larger = {carriers: peaks(carriers, 16, "chirp", 75) for carriers in (128, 256)}
     claims = [
         *_gain_claims(four, equal_four),
-        *_size_claims(four, eight, larger, _peaks(256, 8, "equal", 25)),
-        _power_claim(four),
+        *_size_claims(four, eight, larger, peaks(256, 8, "equal", 25)),
+        _power_claim(four, experiments.trials(200)),
     ]
     return claims, [
         _ccdf_plot("Fig. 4 with chirp pilots", {"4 pilots": four, "8 pilots": eight}),
@@ -256,27 +261,24 @@ def _threshold_claims(gamma: list[Row], power: list[Row]) -> list[Claim]:
     ]
 
 
-def _curves(plot: Plot, cases: dict[str, list[Row]], x: str, y: str, unit: float = 1) -> Plot:
-    for name, rows in cases.items():
-        plot.lines[name] = (column(rows, x), unit * column(rows, y))
+def _error_plot(title: str, x_label: str, cases: dict[str, list[Row]], x: str) -> Plot:
+    """Plot the wrong offsets: on a logarithmic scale, if they span several powers of ten."""
+    percent = np.concatenate([_percent(rows) for rows in cases.values()])
+    is_wide = bool(percent.max() > 100 * percent[percent > 0].min(initial=np.inf))
+    plot = Plot(title, x_label, _ERROR_LABEL, log_y=is_wide)
+    plot.lines.update({name: (column(rows, x), _percent(rows)) for name, rows in cases.items()})
     return plot
 
 
-def _error_plot(title: str, x_label: str, cases: dict[str, list[Row]], x: str) -> Plot:
-    plot = Plot(title, x_label, _ERROR_LABEL, log_y=True)
-    return _curves(plot, cases, x, "offset_error_rate", 100)
-
-
-def _table_plot(table: dict[tuple[int, int], list[Row]], spacing: int) -> Plot:
-    plot = Plot(f"Table I, pilots {spacing} apart", "SNR with pilots (dB)", _ERROR_LABEL)
-    for carriers in (64, 128, 256):
-        plot.lines[f"{carriers} carriers"] = (TABLE_SNRS_DB, _percent(table[carriers, spacing]))
-        plot.lines[f"{carriers}, the paper's"] = (TABLE_SNRS_DB, TABLE_PERCENT[carriers, spacing])
+def _table_plot(title: str, percent: Mapping[tuple[int, int], ArrayLike]) -> Plot:
+    plot = Plot(title, "SNR, pilots included (dB)", _ERROR_LABEL)
+    for (carriers, spacing), row in percent.items():
+        plot.lines[f"{carriers} carriers, pilots {spacing} apart"] = TABLE_SNRS_DB, row
     return plot
 
 
 def reproduce(experiments: Experiments) -> Findings:
-    claims, plots = _papr_findings()
+    claims, plots = _papr_findings(experiments)
     spaced = {spacing: experiments.run(f"pilot-shift-table-{spacing}") for spacing in (16, 8)}
     table = {(n, spacing): select(spaced[spacing], carriers=n) for n, spacing in TABLE_PERCENT}
     detectors, gamma, power, amplifier = (
@@ -290,23 +292,29 @@ def reproduce(experiments: Experiments) -> Findings:
         _ber_claim(table, at_zero),
     ]
 
-    names = dict.fromkeys(str(row["scheme.detector"]) for row in detectors)
-    by_detector = {name: select(detectors, detector=name) for name in names}
+    by_detector = group(detectors, "detector")
     blind = {name: rows for name, rows in by_detector.items() if name != "known"}
     by_step = {"soft": select(gamma, gamma_step=0.05), "fixed": select(gamma, gamma_step=0)}
     by_placement = {
         "shifted": select(amplifier, placement="papr"),
         "unshifted": select(amplifier, placement="fixed"),
     }
-    ber_plot = Plot("Fig. 6: BER by detector", "Es/N0 (dB)", "BER")
-    evm_plot = Plot("64-QAM through an amplifier (not in the paper)", "Back-off (dB)", "EVM (dB)")
+    evms_db = curves(by_placement, "channel.backoff_db", "evm_db")
+    bers = curves(by_detector, "snr_db", "ber")
     plots += [
-        _curves(evm_plot, by_placement, "channel.backoff_db", "evm_db"),
-        _error_plot("Fig. 5: the threshold", "gamma", by_step, "scheme.gamma"),
-        _error_plot("Fig. 5: the pilots' power", "Power", {"soft": power}, "scheme.pilot_power"),
-        _table_plot(table, 16),
-        _table_plot(table, 8),
-        _error_plot("Wrong offsets by detector", "Es/N0 (dB)", blind, "snr_db"),
-        _curves(ber_plot, by_detector, "snr_db", "ber"),
+        Plot(
+            "64-QAM through an amplifier (not in the paper)", "Back-off (dB)", "EVM (dB)", evms_db
+        ),
+        _error_plot("Fig. 5: the threshold", "Gamma (pilot amplitudes)", by_step, "scheme.gamma"),
+        _error_plot(
+            "Fig. 5: the pilots' power",
+            "Pilot power over Es",
+            {"soft": power},
+            "scheme.pilot_power",
+        ),
+        _table_plot("Table I as the paper gives it", TABLE_PERCENT),
+        _table_plot("Table I as measured", {case: _percent(rows) for case, rows in table.items()}),
+        _error_plot("Wrong offsets by detector (none: no point)", "Es/N0 (dB)", blind, "snr_db"),
+        Plot("Fig. 6: BER by detector", "Es/N0 (dB)", "BER", bers, log_y=True),
     ]
     return Findings(CITATION, claims, plots)

@@ -1,31 +1,29 @@
-import math
+"""The verdicts on the pilot-mux paper. Expected figures come from an independent prototype."""
 
 import pytest
+from papers.findings import assert_findings
 
 from hilbench.campaign.stored import load_run
 from hilbench.papers.experiments import column, reproduce_paper, select
+from support import decibels
 
-VERDICTS = {
-    "leak considerably less": "reproduced",
-    "MSE has a floor": "reproduced",
-    "better channel estimate": "reproduced",
-    "over 7 dB": "reproduced",
-    "over 3 dB": "reproduced",
-    "CD beats ND": "reproduced",
-    "A is better than": "partly",
-    "CV2 and pair": "partly",
-    "PDER of 0 dB": "partly",
-}
+EXPECTED = [
+    ("leak considerably less", "reproduced", 3.2, 0.05),
+    ("MSE has a floor", "reproduced", decibels(4.9 / 1.4), 1.5),
+    ("better channel estimate", "reproduced", 3.4, 1),
+    # The gains are bounds: from the sweep's end at 40 dB, down a curve that is nearly flat.
+    ("over 7 dB", "reproduced", 40 - 17.1, 4),
+    ("over 3 dB", "reproduced", 40 - 14.3, 3),
+    ("CD beats ND", "reproduced", 2.2, 1.2),
+    ("A is better than", "partly", 4, 0),
+    ("CV2 and pair", "partly", -3.3, 1),
+    ("PDER of 0 dB", "partly", 0.099 / 0.081, 0.4),
+]
 
 
+@pytest.mark.thorough
 def test_verdicts(tmp_path):
-    findings = reproduce_paper("pilot-mux", tmp_path)
-    for claim, (words, expected) in zip(findings.claims, VERDICTS.items(), strict=True):
-        assert words in claim.claim
-        assert claim.verdict == expected, claim.note
-        assert claim.measured is None or math.isfinite(claim.measured)
-    assert findings.claims[0].measured == pytest.approx(3.2, abs=0.05)
-    assert all(plot.lines for plot in findings.plots)
+    assert_findings(reproduce_paper("pilot-mux", tmp_path, 0.3), EXPECTED)
     # With the phase tracked, even CV passes the BER that it otherwise never reaches.
     tracked = select(load_run(tmp_path / "pilot-mux-tracking").measured, snr_db=21, variant="cv")
     assert column(tracked, "ber").max() < 2e-2

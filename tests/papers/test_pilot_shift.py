@@ -1,12 +1,12 @@
 """The verdicts on the pilot-shift paper. Expected figures come from an independent prototype."""
 
 import pytest
+from papers.findings import assert_findings
 
 from hilbench.campaign.plan import load_plan
 from hilbench.papers.experiments import reproduce_paper
-from support import ROOT
 
-EXPECTED = [  # words of the claim, verdict, figure, tolerance
+EXPECTED = [
     ("0.01, 4 chirp", "reproduced", 2.08, 0.1),
     ("0.001, 4 chirp", "reproduced", 1.68, 0.2),
     ("0.01, 4 equal", "not reproduced", 1.48, 0.1),
@@ -23,18 +23,12 @@ EXPECTED = [  # words of the claim, verdict, figure, tolerance
 ]
 
 
+@pytest.mark.thorough
 def test_verdicts(tmp_path):
-    findings = reproduce_paper("pilot-shift", tmp_path)
-    for claim, (words, verdict, figure, tolerance) in zip(findings.claims, EXPECTED, strict=True):
-        assert words in claim.claim
-        assert claim.verdict == verdict, claim
-        assert claim.measured == pytest.approx(figure, abs=tolerance), claim
-    for plot in findings.plots:
-        assert 1 <= len(plot.lines) <= 8
-        assert all(len(x) == len(y) > 1 for x, y in plot.lines.values())
+    assert_findings(reproduce_paper("pilot-shift", tmp_path, 0.3), EXPECTED)
 
 
 def test_the_ccdf_campaign_sweeps_the_threshold():
-    plan = load_plan(ROOT / "campaigns" / "papers" / "pilot-shift-ccdf.toml")
+    plan = load_plan("papers/pilot-shift-ccdf")
     thresholds_db = plan.axes["scheme.papr_threshold_db"]
     assert (thresholds_db[0], thresholds_db[-1]) == (5, 10)

@@ -1,13 +1,13 @@
 """What the tests of ``iq-preamble`` share: a fixed preamble, and a link made by hand."""
 
 import numpy as np
+from schemes.bursts import with_noise
 
 from hilbench.dsp.payload import Payload
 from hilbench.imbalance import Imbalance
 from hilbench.link.reference import interpolate, unbalance
 from hilbench.schemes import make_scheme
 from hilbench.schemes.iq_preamble import IqPreamble
-from support import noise
 
 SIDES = "-+++--+--++--+++-+--+--+++-++-----+++-+-+-+--+-++-"
 TONES = np.sort([int(f"{side}{k}") for k, side in enumerate(SIDES, 1)])
@@ -52,6 +52,4 @@ def link(
     if delay or ppm:
         iq = interpolate(iq, -delay, 1 + ppm * 1e-6, iq.size)
     iq = iq * np.exp(2j * np.pi * spacings / scheme.n_fft * np.arange(iq.size))
-    if snr_db is not None:
-        iq += noise(iq.size, framing.carrier_energy / 10 ** (snr_db / 10))
-    return (unbalance(iq, rx) + level * dc).astype(np.complex64)
+    return (unbalance(with_noise(scheme, iq, snr_db), rx) + level * dc).astype(np.complex64)

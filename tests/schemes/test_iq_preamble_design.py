@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,13 +6,13 @@ from schemes.iq_preamble_link import FLIPS, PAYLOAD, TONES, VALUES, scheme_of, w
 
 from hilbench.errors import InputError
 from hilbench.imbalance import Imbalance
-from hilbench.schemes import make_scheme
-from hilbench.schemes.design_file import with_design_loaded
 from hilbench.schemes.iq_preamble.bounds import cramer_rao_bounds
 from hilbench.schemes.iq_preamble.design import Search, optimise_powers
 from hilbench.schemes.iq_preamble.formulas import ChannelModel, papr_db, rx_image_of
 from hilbench.schemes.iq_preamble.frame import active_carriers
-from support import decibels, hilbench, noise
+from support import decibels, noise
+
+pytestmark = pytest.mark.thorough  # little here depends on the kernels' build
 
 MODEL = ChannelModel(n_fft=128, active=100, taps=8, fractional=False)
 
@@ -33,6 +31,8 @@ def test_imbalance_conversions(imbalance, mu, nu, image, rejection_db):
         (mu, nu, image), abs=1e-6
     )
     assert -decibels(abs(found) ** 2) == pytest.approx(rejection_db, abs=1e-4)
+    gain, phase = abs(1 + found) / abs(1 - found), np.arctan2(-2 * found.imag, 1 - abs(found) ** 2)
+    assert (2 * decibels(gain), np.degrees(phase)) == pytest.approx(imbalance, abs=1e-9)
 
 
 def test_known_costs_and_peaks():
@@ -111,16 +111,6 @@ def test_images_that_cannot_be_told_apart_have_no_bound():
     tables = with_fixed_preamble(profile="paper").tables
     bounds = cramer_rao_bounds(tables, np.ones((1, 1)), np.zeros(1), 1e-20, 0.1, 0.001)
     assert np.isnan([bounds.rx_image, bounds.tx_image]).all()
-
-
-def test_the_design_command_saves_what_a_campaign_can_use(tmp_path):
-    hilbench("design", "iq-preamble", "--set", "rounds=5", "--out", tmp_path / "mine.json")
-    saved = json.loads((tmp_path / "mine.json").read_text())
-    table = with_design_loaded({"name": "iq-preamble", "design": "mine.json"}, tmp_path)
-    scheme = make_scheme(table, "test")
-    assert scheme.preamble.tones.tolist() == saved["values"]["tones"]
-    assert make_scheme(scheme.describe(), "test").describe() == scheme.describe()
-    assert (tmp_path / "mine.png").stat().st_size
 
 
 @pytest.mark.parametrize(

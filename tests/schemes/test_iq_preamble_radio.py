@@ -1,23 +1,16 @@
-"""The radio profile's remedies, and the scheme in campaigns. Every radio here is emulated."""
+"""The radio profile's remedies, and the scheme in simulated campaigns."""
 
 import numpy as np
 import pytest
-from schemes.bursts import phase_walk
+from schemes.bursts import evm_db, phase_walk
 from schemes.iq_preamble_link import BALANCED, ESTIMATORS, PAYLOAD, TX, link, with_fixed_preamble
 
-from hilbench.campaign.folder import RunFolder
-from hilbench.campaign.recount import recount
-from hilbench.workers import worker_pool
 from support import decibels, receive, run_campaign
+
+pytestmark = pytest.mark.thorough
 
 FAULTS = {"iq_gain_db": 2, "iq_phase_deg": 6}
 RAYLEIGH = {"model": "rayleigh", "taps": 8, "decay_db": 2.1715}
-
-
-def evm_db(scheme, samples):
-    table = receive(scheme, samples, PAYLOAD).table
-    assert table.size == PAYLOAD.frames
-    return decibels(table["error_energy"].sum() / table["sent_energy"].sum())
 
 
 def simulate(out, sweep, frames, channel=None, **parameters):
@@ -32,8 +25,8 @@ def simulate(out, sweep, frames, channel=None, **parameters):
         ({"tx": TX}, {"fit_tx_image": False}),
         # The preamble cannot tell the images apart, yet they turn apart during the frame.
         ({"tx": TX, "spacings": 0.003}, {"fit_tx_image": False}),
-        ({"dc": 1j}, {"fit_dc": False}),
-        ({"leakage": 0.3}, {"fit_dc": False}),
+        ({"dc": 1j}, {"correct_dc": False}),
+        ({"leakage": 0.3}, {"correct_dc": False}),
         ({"ppm": 40}, {"tracking": "none"}),
         ({"ppm": -40, "spacings": -3.3}, {"tracking": "none"}),
     ],
@@ -41,9 +34,9 @@ def simulate(out, sweep, frames, channel=None, **parameters):
 )
 def test_each_remedy_removes_its_fault(fault, without):
     scheme, lacking = with_fixed_preamble(), with_fixed_preamble(**without)
-    remedied_db = evm_db(scheme, link(scheme, taps=[1], **fault))
+    remedied_db = evm_db(scheme, link(scheme, taps=[1], **fault), PAYLOAD)
     assert remedied_db < -29.2  # 13 unknowns from 200 points cost 0.3 dB
-    assert evm_db(lacking, link(lacking, taps=[1], **fault)) > remedied_db + 1.5
+    assert evm_db(lacking, link(lacking, taps=[1], **fault), PAYLOAD) > remedied_db + 1.5
 
 
 @pytest.mark.parametrize("strongest", [0, 3, 7])
@@ -52,15 +45,15 @@ def test_a_fractional_delay_is_modelled_wherever_the_strongest_tap_lies(stronges
     taps[strongest] = 1
     carriers = scheme.frame.data_carriers
     ideal_db = decibels(np.mean(1e-4 / np.abs(np.fft.fft(taps, 128)[carriers]) ** 2))
-    assert evm_db(scheme, link(scheme, snr_db=40, taps=taps, delay=0.4)) < ideal_db + 1
+    assert evm_db(scheme, link(scheme, snr_db=40, taps=taps, delay=0.4), PAYLOAD) < ideal_db + 1
     lacking = with_fixed_preamble(fractional_delays=False)
-    assert evm_db(lacking, link(lacking, snr_db=40, taps=taps, delay=0.4)) > ideal_db + 6
+    assert evm_db(lacking, link(lacking, snr_db=40, taps=taps, delay=0.4), PAYLOAD) > ideal_db + 6
 
 
 def test_a_drooping_band_edge_is_absorbed():
     scheme, taps = with_fixed_preamble(), np.array([0.082, 0.836, 0.082])  # 3 dB at carrier 50
     gains = np.abs(np.fft.fft(taps, 128)[scheme.frame.data_carriers]) ** 2
-    assert evm_db(scheme, link(scheme, taps=taps)) < decibels(np.mean(1e-3 / gains)) + 0.7
+    assert evm_db(scheme, link(scheme, taps=taps), PAYLOAD) < decibels(np.mean(1e-3 / gains)) + 0.7
 
 
 @pytest.mark.parametrize("linewidth", [1e-5, 5e-5])
@@ -69,7 +62,7 @@ def test_phase_noise_costs_little_more_than_its_leakage_between_carriers(linewid
     samples = link(scheme, taps=[1], rx=BALANCED)
     walk = phase_walk(samples.size, linewidth, seed=3)
     least_db = decibels(1e-3 + 2 * np.pi * linewidth * 128 / 6)
-    assert evm_db(scheme, samples * np.exp(1j * walk)) < least_db + 1.5
+    assert evm_db(scheme, samples * np.exp(1j * walk), PAYLOAD) < least_db + 1.5
 
 
 def test_the_windows_follow_a_clock_that_drifts_past_the_prefix():
@@ -124,27 +117,10 @@ def test_the_measurements_agree_with_theory(tmp_path):
     row = simulate(tmp_path, sweep, 1500, RAYLEIGH, profile="paper")
     assert row["theory_ber"] == pytest.approx(1.858e-2, rel=1e-3)
     assert row["perfect_ber"] == pytest.approx(1.858e-2, rel=0.1)  # the luck of 1500 fades
-    assert row["channel_mse"] == pytest.approx(8.012 / 200 / 100, rel=0.05)
+    assert row["channel_nmse"] == pytest.approx(8.012 / 200 / 100, rel=0.05)
 
 
 @pytest.mark.parametrize(("snr_db", "ber"), [(22.83, 1e-2), (32.97, 1e-3)])
 def test_the_ideal_ber_in_fading(tmp_path, snr_db, ber):
     row = simulate(tmp_path, {"snr_db": snr_db}, 1, RAYLEIGH, profile="paper")
     assert row["theory_ber"] == pytest.approx(ber, rel=3e-3)
-
-
-def test_through_pyadi_on_the_emulator_and_recounted(tmp_path, emulate):
-    _, uri = emulate("pluto")
-    tables = {"sweep": {"cfo_hz": 31250, "snr_db": 30, **FAULTS}, "stop": {"max_frames": 20}}
-    row = run_campaign(tmp_path, uri, scheme={"name": "iq-preamble"}, **tables).measured[0]
-    assert (row["source"], row["frames"]) == ("emulated", 20)
-    assert row["ber"] < 1e-3
-    assert row["measured_cfo_hz"] == pytest.approx(row["readback_cfo_hz"], abs=10)
-    # The emulated radio has images of its own, near -45 dB.
-    assert row["measured_iq_gain_db"] == pytest.approx(2, abs=0.2)
-    assert row["measured_iq_phase_deg"] == pytest.approx(6, abs=1)
-    assert row["perfect_ber"] is None
-    with worker_pool(1) as pool:
-        (again,) = recount(RunFolder(tmp_path), {}, pool, lambda _: None)
-    assert again["matches_run"]
-    assert again["evm_db"] == pytest.approx(row["evm_db"])

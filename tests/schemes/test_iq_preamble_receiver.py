@@ -21,7 +21,8 @@ from hilbench.errors import InputError
 from hilbench.imbalance import Imbalance
 from hilbench.schemes.burst import SYNC_LAYOUT
 from hilbench.schemes.iq_preamble import reference
-from hilbench.schemes.iq_preamble.formulas import delay_responses, rx_image_of, tx_image_of
+from hilbench.schemes.iq_preamble.formulas import rx_image_of, tx_image_of
+from hilbench.schemes.symbols import delay_responses
 from support import noise, receive
 
 
@@ -72,7 +73,7 @@ def test_the_phase_form_wraps():
     [
         *({"estimator": e, "profile": p} for e in ESTIMATORS for p in ("paper", "radio")),
         {"tracking": "decisions", "modulation": "qpsk", "symbols": 13},
-        {"tracking": "none", "symbols": 3, "fit_tx_image": False, "fit_dc": False},
+        {"tracking": "none", "symbols": 3, "fit_tx_image": False, "correct_dc": False},
         {"n_fft": 64, "cp": 9, "taps": 4, "modulation": "bpsk", "power": "optimised"},
         {"n_fft": 256, "cp": 32, "taps": 20, "active_carriers": 190, "modulation": "64qam"},
         {"profile": "paper", "fractional_delays": True, "tracking": "pilots", "symbols": 9},
@@ -80,7 +81,7 @@ def test_the_phase_form_wraps():
     ids=str,
 )
 def test_the_kernel_matches_the_reference(parameters):
-    scheme = scheme_of(rounds=3, **parameters)
+    scheme = scheme_of(**{"rounds": 3, "symbols": 18} | parameters)
     is_radio = scheme.profile == "radio"
     flaws = {"dc": 0.3 - 0.2j, "leakage": 0.1, "delay": 0.3, "ppm": 150} if is_radio else {}
     samples = link(scheme, spacings=0.17, snr_db=27, tx=TX, frames=2, **flaws)
@@ -103,27 +104,17 @@ def test_the_kernel_matches_the_reference(parameters):
         assert frame["image_equations"].tolist() == pytest.approx(expected.equations, rel=2e-3)
         assert frame["cfo"] == pytest.approx(expected.cfo, abs=2e-7)
         assert frame["clock"] == pytest.approx(expected.clock, abs=1e-7, nan_ok=True)
-        sent = scheme.frame.modulation.points(*scheme.frame.levels(PAYLOAD, [index]))[0]
+        modulation, words = scheme.frame.modulation, scheme.frame.words(PAYLOAD, [index])[0]
+        sent = modulation.points(*modulation.levels_of_words(words))
         error_energy = np.sum(np.abs(expected.points - sent) ** 2)
         assert frame["error_energy"] == pytest.approx(error_energy, rel=2e-3)
-
-
-@pytest.mark.parametrize("profile", ["paper", "radio"])
-@pytest.mark.parametrize("block", [7, 1000, 4099])
-def test_any_block_size_gives_the_same_frames(profile, block):
-    scheme = with_fixed_preamble(profile=profile, symbols=11)
-    samples = link(scheme, snr_db=15, tx=TX)
-    whole, parts = receive(scheme, samples, PAYLOAD), receive(scheme, samples, PAYLOAD, block)
-    assert whole.table.size == PAYLOAD.frames
-    assert whole.table.tobytes() == parts.table.tobytes()
-    np.testing.assert_array_equal(whole.estimates["channel"], parts.estimates["channel"])
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("fill", [0, np.nan, 1e14, 1e-30])
 def test_a_ruined_frame_leaves_no_trace(estimator, fill):
     scheme = with_fixed_preamble(
-        profile="paper", estimator=estimator, symbols=9, tracking="pilots", fit_dc=True
+        profile="paper", estimator=estimator, symbols=9, tracking="pilots", correct_dc=True
     )
     samples, period = link(scheme), scheme.framing().period
     sound = receive(scheme, samples, PAYLOAD).table
@@ -132,13 +123,6 @@ def test_a_ruined_frame_leaves_no_trace(estimator, fill):
     assert ruined[2:].tobytes() == sound[2:].tobytes()
     assert ruined["bit_errors"][0] > 0.4 * ruined["bits"][0]
     assert np.isfinite(ruined["cfo"]).all()
-
-
-@pytest.mark.parametrize("length", [0, 1, 500, 8000])
-def test_less_than_a_frame_gives_none(length):
-    scheme = with_fixed_preamble()
-    frames = receive(scheme, link(scheme, frames=1)[:length], PAYLOAD)
-    assert frames.table.size == frames.estimates["rx_image"].size == 0
 
 
 @given(

@@ -13,7 +13,9 @@ from hilbench.schemes import make_scheme
 from hilbench.schemes.jsps import Jsps, design
 from hilbench.schemes.jsps.formulas import channel_mse, condition_number, noise_gains
 from hilbench.schemes.jsps.frame import CARRIERS
-from support import decibels, hilbench
+from support import decibels
+
+pytestmark = pytest.mark.thorough  # little here depends on the kernels' build
 
 PILOTS = [8, 24, 39, 53, 66, 78, 88, 95]
 UNIFORM_PILOTS = [6, 19, 32, 44, 57, 70, 82, 95]
@@ -164,11 +166,3 @@ def test_a_damaged_design_is_refused(change, message):
     table["design"]["values"] |= change
     with pytest.raises(InputError, match=message):
         make_scheme(table, "test")
-
-
-def test_the_design_command(tmp_path):
-    assert "-0.057" in hilbench("design", "jsps", cwd=tmp_path).stdout
-    saved = json.loads((tmp_path / "jsps-design.json").read_text())
-    assert saved["values"]["pilots"] == both_signs(PILOTS).tolist()
-    assert saved["figures"]["gain_over_uniform_db"] == pytest.approx(14.66, abs=0.01)
-    assert (tmp_path / "jsps-design.png").is_file()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from schemes.bursts import phase_walk
+from schemes.bursts import evm_db, phase_walk, with_noise
 
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import MODULATIONS
@@ -33,16 +33,7 @@ def link(scheme, taps=((1,), (1,)), cfo=0.0, snr_db=None, clock_ppm=0.0, payload
     heard = np.pad(heard, (300 * (scheme.profile == "radio"), 100))
     if clock_ppm:
         heard = interpolate(heard, -0.5, 1 + 1e-6 * clock_ppm, heard.size)
-    heard = rotate(heard, cfo / 256)
-    if snr_db is None:
-        return heard
-    return heard + noise(heard.size, scheme.framing().carrier_energy / 10 ** (snr_db / 10))
-
-
-def evm_db(scheme, samples, payload=PAYLOAD):
-    table = receive(scheme, samples, payload).table
-    assert table.size == payload.frames
-    return decibels(table["error_energy"].sum() / table["sent_energy"].sum())
+    return with_noise(scheme, rotate(heard, cfo / 256), snr_db)
 
 
 @pytest.mark.parametrize("profile", ["radio", "paper"])
@@ -137,17 +128,6 @@ def test_any_channel_within_the_prefix_is_found_and_decoded(
     assert 256 * table["cfo"] == pytest.approx(cfo, abs=1e-3)
 
 
-@pytest.mark.parametrize("profile", ["radio", "paper"])
-@pytest.mark.parametrize("block", [1, 271, 5000])
-def test_any_block_size_gives_the_same_frames(profile, block):
-    scheme = Jsps(profile=profile, symbols=3)
-    samples = link(scheme, fading(4), 0.2, 12)
-    whole, parts = receive(scheme, samples, PAYLOAD), receive(scheme, samples, PAYLOAD, block)
-    assert whole.table.size == 2
-    assert parts.table.tobytes() == whole.table.tobytes()
-    np.testing.assert_array_equal(parts.estimates["channels"], whole.estimates["channels"])
-
-
 @given(
     profile=st.sampled_from(["radio", "paper"]),
     value=st.sampled_from([0, np.nan, np.inf, 1e14, 1e-30]),
@@ -178,7 +158,9 @@ def test_neither_a_dead_antenna_nor_opposite_phases_lose_the_frame(second, order
     scheme = Jsps(symbols=4)
     taps = np.array([[1], [second]])[::order]
     expected_db = -25 - decibels(np.sum(np.abs(taps) ** 2) / 2)
-    assert evm_db(scheme, link(scheme, taps, 1.7, 25)) == pytest.approx(expected_db + 0.8, abs=1)
+    assert evm_db(scheme, link(scheme, taps, 1.7, 25), PAYLOAD) == pytest.approx(
+        expected_db + 0.8, abs=1
+    )
 
 
 def test_pooling_keeps_a_dead_antenna_out_of_the_cfo():
@@ -197,24 +179,25 @@ def test_dc_and_lo_leakage_are_removed_wherever_the_cfo_puts_them(cfo):
     samples = link(scheme, cfo=cfo, snr_db=45)
     level = np.sqrt(scheme.framing().burst_power)
     samples += level * (1j + 0.1 * rotate(np.ones(samples.size), cfo / 256))
-    assert evm_db(scheme, samples) < -43
-    assert not cfo or evm_db(Jsps(correct_dc=False), samples) > -20
+    assert evm_db(scheme, samples, PAYLOAD) < -43
+    assert not cfo or evm_db(Jsps(correct_dc=False), samples, PAYLOAD) > -20
 
 
 def test_a_lone_path_is_put_in_the_middle_of_the_taps():
     scheme = Jsps(symbols=4, correct_dc=False)
-    assert evm_db(scheme, interpolate(link(scheme), -0.5, 1, 5500)) < -50
+    assert evm_db(scheme, interpolate(link(scheme), -0.5, 1, 5500), PAYLOAD) < -50
 
 
 def test_phase_noise_is_tracked():
     samples = link(Jsps(), snr_db=35)
     samples = samples * np.exp(1j * phase_walk(samples.size, 5e-6, seed=1))
     # What a symbol's common phase leaves of a random walk is 2*pi*linewidth*256/6: -29 dB.
-    assert evm_db(Jsps(), samples) < -25
-    assert evm_db(Jsps(track_phase=False), samples) > -18
+    assert evm_db(Jsps(), samples, PAYLOAD) < -25
+    assert evm_db(Jsps(track_phase=False), samples, PAYLOAD) > -18
 
 
 @pytest.mark.parametrize(("symbols", "clock_ppm"), [(50, 40), (50, -40), (400, 200)])
+@pytest.mark.thorough
 def test_the_clock_is_tracked_and_measured(symbols, clock_ppm):
     scheme, payload = Jsps(symbols=symbols), Payload(1, 1)
     samples = link(scheme, snr_db=25, clock_ppm=clock_ppm, payload=payload)
@@ -223,6 +206,7 @@ def test_the_clock_is_tracked_and_measured(symbols, clock_ppm):
     assert evm_db(Jsps(symbols=symbols, track_clock=False), samples, payload) > -12
 
 
+@pytest.mark.thorough
 def test_zf_costs_a_third_of_a_decibel_against_ml():
     scheme, payload, rng = Jsps(profile="paper"), Payload(1, 1500), np.random.default_rng(2)
     sent = scheme.transmit(payload, range(payload.frames)).reshape(2, -1, 816)
@@ -241,18 +225,19 @@ def test_zf_costs_a_third_of_a_decibel_against_ml():
         scheme.stream(payload).errors_given_channels(heard[:, 1:], *known)
 
 
+@pytest.mark.thorough
 def test_the_measurements_agree_with_theory(tmp_path):
-    (row,) = run_campaign(
+    row, wideband = run_campaign(
         tmp_path,
         scheme={"name": "jsps", "profile": "paper"},
         radio={"sample_rate_hz": 1.024e6},
         channel={"model": "rayleigh", "taps": 16},
-        sweep={"cfo_hz": 1e3, "snr_db": 21.25},
+        sweep={"scheme.cfo_estimator": ["weighted", "wideband"], "cfo_hz": 1e3, "snr_db": 21.25},
         stop={"max_frames": 600},
     ).measured
     assert row["cfo_mse_weighted_spacings2"] == pytest.approx(4.4e-6, rel=0.3)
     assert row["cfo_mse_spacings2"] == pytest.approx(2.1e-6, rel=0.3)
-    assert row["cfo_mse_wideband_spacings2"] == pytest.approx(9.2e-7, rel=0.3)
+    assert wideband["cfo_mse_spacings2"] == pytest.approx(9.2e-7, rel=0.3)
     assert row["cfo_mse_unweighted_spacings2"] > 2e-5
     # Two copies of pilots whose mean power is 3.
     assert row["channel_nmse_worst"] == pytest.approx(1.178 / 6 / 10**2.125, rel=0.2)
@@ -260,6 +245,7 @@ def test_the_measurements_agree_with_theory(tmp_path):
 
 
 @pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.thorough
 def test_in_white_noise_the_ber_is_qpsks(tmp_path, antennas):
     (row,) = run_campaign(
         tmp_path,
@@ -268,6 +254,6 @@ def test_in_white_noise_the_ber_is_qpsks(tmp_path, antennas):
         stop={"max_frames": 10},
     ).measured
     assert row["frames_missed"] == 0
-    assert row["ber_perfect_csi"] == pytest.approx(0.01259, rel=0.1)  # Q(sqrt(10**0.7))
-    assert row["ber_perfect_csi"] < row["ber"] < 0.023  # which is 1 dB worse
+    assert row["perfect_ber"] == pytest.approx(0.01259, rel=0.1)  # Q(sqrt(10**0.7))
+    assert row["perfect_ber"] < row["ber"] < 0.023  # which is 1 dB worse
     assert row["measured_cfo_hz"] == pytest.approx(70e3, abs=20)

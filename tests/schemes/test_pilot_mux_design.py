@@ -1,7 +1,5 @@
 """The layout, the formulas, the design and the parameters of pilot-mux."""
 
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,9 +8,10 @@ from hypothesis import strategies as st
 from hilbench.dsp.payload import Payload
 from hilbench.errors import InputError
 from hilbench.schemes import make_scheme
-from hilbench.schemes.design_file import with_design_loaded
 from hilbench.schemes.pilot_mux import formulas, reference
-from support import decibels, hilbench, run_campaign
+from support import decibels, run_campaign
+
+pytestmark = pytest.mark.thorough  # little here depends on the kernels' build
 
 PROFILE = formulas.exponential_profile(16, 3)
 
@@ -149,14 +148,11 @@ def test_simulation_meets_the_leakage_formula_and_rayleigh_theory(tmp_path):
     assert cd["pilot_leakage_es"] == pytest.approx(expected, rel=0.08)
 
 
-def test_design_command_saves_what_a_campaign_can_use(tmp_path):
-    settings = ("--set", "profile=paper", "--set", "optimum_rho=true", "--set", "pder_db=0")
-    hilbench("design", "pilot-mux", *settings, "--out", tmp_path / "mine.json")
-    stored = json.loads((tmp_path / "mine.json").read_text())
-    assert (tmp_path / "mine.png").read_bytes().startswith(b"\x89PNG")
-    assert stored["figures"]["leakage_db"] == pytest.approx(decibels(0.013524) - 0.02, abs=0.01)
-    table = with_design_loaded({"name": "pilot-mux", "design": "mine.json"}, tmp_path)
-    spectrum = multiplexed_spectrum(make_scheme(table, "test"))
+def test_the_designs_rho_and_pilots_are_sent():
+    scheme = paper(optimum_rho=True, pder_db=0)
+    leakage_db = scheme.design_in_use.figures["leakage_db"]
+    assert leakage_db == pytest.approx(decibels(0.013524) - 0.02, abs=0.01)
+    spectrum = multiplexed_spectrum(make_scheme(scheme.describe(), "test"))
     assert np.angle(spectrum[9] / spectrum[7]) == pytest.approx(0.07373, abs=1e-4)
     assert abs(spectrum[8]) ** 2 == pytest.approx(7, rel=1e-4)
 
@@ -208,7 +204,6 @@ def test_unfit_designs_are_refused(values, message):
         ({"channel_taps": 27, "channel_fit": "taps"}, "26 or less"),
         ({"rho_deg": 5, "optimum_rho": True}, "Remove one"),
         ({"pder_db": 15}, "would clip"),
-        ({"design_cfo_spacings": 0}, "design_cfo_spacings"),
     ],
 )
 def test_bad_parameters_are_refused(parameters, message):

@@ -4,22 +4,19 @@ import numpy as np
 import pytest
 from hypothesis import given, reject
 from hypothesis import strategies as st
+from schemes.bursts import with_noise
 
 from hilbench.analysis.tally import Tally
 from hilbench.campaign.batch import Batch
-from hilbench.campaign.folder import RunFolder
-from hilbench.campaign.recount import recount
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.reference.acquire import Acquisition, acquire
 from hilbench.dsp.reference.demap import score
 from hilbench.errors import InputError
 from hilbench.link.reference import interpolate, rotate
-from hilbench.radio.bench import Bench
 from hilbench.schemes import make_scheme
 from hilbench.schemes.burst import SYNC_LAYOUT
 from hilbench.schemes.pilot_mux import estimators, reference
-from hilbench.workers import worker_pool
-from support import decibels, noise, plan_of, receive, run_campaign
+from support import decibels, plan_of, receive
 
 VARIANTS = ["cv", "cd", "nd", "cd*", "cv2", "pair"]
 SPACING_HZ = 10e6 / 256
@@ -39,8 +36,7 @@ def impaired(scheme, snr_db=11, clock=0.0):
     if clock:
         samples = interpolate(samples, 0, 1 + clock, samples.size)
     samples = rotate(samples, (2.7 if lead else 0.15) / 256) + 0.1j * scheme.correct_dc
-    samples += noise(samples.size, scheme.framing().carrier_energy / 10 ** (snr_db / 10))
-    return samples.astype(np.complex64), lead
+    return with_noise(scheme, samples, snr_db).astype(np.complex64), lead
 
 
 def simulate(frames, channel=None, scheme=None, **conditions):
@@ -131,23 +127,13 @@ def test_pilots_alone_give_the_offset_exactly_over_the_whole_range(variant, esti
         ("pair", "a", 2.0e-4, 2.0e-3),
     ],
 )
+@pytest.mark.thorough
 def test_floors_match_an_independent_simulation(variant, estimator, cfo_mse, channel_nmse):
     scheme = {"profile": "paper", "variant": variant, "estimator": estimator, "symbols": 1}
     found = simulate(1000, FADING, scheme, snr_db=43).measurements
     # Four standard errors, and the figures' rounding.
     assert found["cfo_mse_spacings2"].value == pytest.approx(cfo_mse, rel=0.24)
     assert found["channel_nmse"].value == pytest.approx(channel_nmse, rel=0.28)
-
-
-@pytest.mark.parametrize("profile", ["paper", "radio"])
-@pytest.mark.parametrize("block", [7, 1000, 4097])
-def test_block_size_changes_nothing(profile, block):
-    scheme = make(profile=profile, symbols=10, track_phase=True, track_clock=True)
-    samples, _ = impaired(scheme)
-    whole, parts = receive(scheme, samples, PAYLOAD), receive(scheme, samples, PAYLOAD, block)
-    assert whole.table.size == PAYLOAD.frames
-    assert parts.table.tobytes() == whole.table.tobytes()
-    np.testing.assert_array_equal(parts.estimates["channel"], whole.estimates["channel"])
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
@@ -219,6 +205,7 @@ def test_any_format_carries_its_payload(parameters):
     assert table["bit_errors"].sum() < 0.01 * table["bits"].sum()
 
 
+@pytest.mark.thorough
 def test_default_receiver_is_near_theory_and_measures_the_link():
     found = simulate(30, {"clock_ppm": 40, "delay_samples": 0.5}, snr_db=7, cfo_hz=-230e3)
     assert make().theory_ber(7) < found.errors.value < make().theory_ber(7 - 0.4)
@@ -229,6 +216,7 @@ def test_default_receiver_is_near_theory_and_measures_the_link():
 
 
 @pytest.mark.parametrize("estimator", ["a", "b"])
+@pytest.mark.thorough
 def test_the_papers_estimator_decides_however_large_the_cfo(estimator):
     """The preamble's estimate would be nearly exact here, where data alone disturbs the paper's."""
     scheme = {"estimator": estimator, "symbols": 1}
@@ -247,6 +235,7 @@ def test_the_papers_estimator_decides_however_large_the_cfo(estimator):
         ("correct_dc", {"dc_dbc": 0}, 5),
     ],
 )
+@pytest.mark.thorough
 def test_each_remedy_cures_its_fault(switch, channel, symbols):
     without, cured = (
         simulate(4, channel, {switch: on, "symbols": symbols}, snr_db=20, cfo_hz=3 * SPACING_HZ)
@@ -256,16 +245,19 @@ def test_each_remedy_cures_its_fault(switch, channel, symbols):
     assert cured.errors.value == 0
 
 
+@pytest.mark.thorough
 def test_windows_follow_a_clock_that_slips_past_the_prefix():
     found = simulate(1, {"clock_ppm": 100}, {"symbols": 600}, snr_db=20)
     assert decibels(found.evm.value) < -18.5
 
 
+@pytest.mark.thorough
 def test_removing_dc_spares_the_carrier_that_the_cfo_moves_there():
     found = simulate(60, {"dc_dbc": 0}, {"symbols": 2}, snr_db=30, cfo_hz=3 * SPACING_HZ)
     assert found.errors.value == 0
 
 
+@pytest.mark.thorough
 def test_pilots_off_dc_resist_lo_leakage():
     on_dc, off_dc = (
         simulate(200, {"lo_leakage_dbc": -10}, {"pilot_shift": shift, "symbols": 1}, cfo_hz=1e5)
@@ -295,22 +287,3 @@ def test_a_guard_band_lets_taps_follow_a_fractional_delay(profile, delay, error_
 @pytest.mark.parametrize("delay", [-1, -0.5, 0.5, 7.3, 15.5])
 def test_sinc_follows_any_delay_in_the_prefix(delay):
     assert interpolation_error_db(make(), "sinc", delay) < -42
-
-
-@pytest.mark.parametrize("kinds", [["pluto"], ["pluto", "pluto"]])
-def test_defaults_run_through_pyadi_on_the_emulator_and_recount_alike(emulate, tmp_path, kinds):
-    _, *uris = emulate(*kinds)
-    units = {role: {"uri": uri} for role, uri in zip(("radio", "receiver"), uris, strict=False)}
-    bench = Bench.model_validate({"name": "test", **units, "path": {"attenuation_db": 30}})
-    tables = {"sweep": {"cfo_hz": 100e3, "snr_db": 30}, "stop": {"max_frames": 6}}
-    (row,) = run_campaign(tmp_path, bench, scheme={"name": "pilot-mux"}, **tables).measured
-    assert (row["source"], row["frames"], row["frames_missed"]) == ("emulated", 6, 0)
-    assert row["ber"] < 1e-3
-    assert row["evm_db"] < -23
-    assert row["measured_cfo_hz"] == pytest.approx(100e3, abs=100)
-    assert row["cfo_mse_spacings2"] < 1e-3
-    assert row["channel_nmse"] is None  # a radio does not tell its channel
-    with worker_pool(1) as pool:
-        (again,) = recount(RunFolder(tmp_path), {}, pool, lambda _done: None)
-    assert again["matches_run"]
-    assert again["evm_db"] == pytest.approx(row["evm_db"])

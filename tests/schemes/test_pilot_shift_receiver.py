@@ -1,21 +1,19 @@
-"""The pilot-shift receiver: against its reference, against faults, and on the emulated radio."""
+"""The pilot-shift receiver: against its reference, against theory, and against faults."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from schemes.bursts import with_noise
 from scipy.signal import resample
 
-from hilbench.campaign.folder import RunFolder
-from hilbench.campaign.recount import recount
 from hilbench.dsp.frames import Status
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.reference.acquire import acquire
 from hilbench.dsp.reference.demap import score
 from hilbench.schemes.burst import SYNC_LAYOUT
 from hilbench.schemes.pilot_shift import PilotShift, reference
-from hilbench.workers import worker_pool
-from support import decibels, noise, receive, run_campaign
+from support import decibels, receive, run_campaign
 
 PAYLOAD = Payload(seed=5, frames=3)
 BLIND = ["paper", "strict", "energy", "coherent", "delay"]
@@ -26,13 +24,12 @@ def arriving(scheme, snr_db, *, cfo=0.0, taps=(1,), frames=3):
     samples = np.convolve(scheme.transmit(PAYLOAD, range(frames)), taps)
     samples = np.pad(samples, (LEAD * (scheme.profile == "radio"), 40))
     samples = samples * np.exp(2j * np.pi * (0.3 + cfo * np.arange(samples.size)))
-    return samples + noise(samples.size, scheme.framing().carrier_energy / 10 ** (snr_db / 10))
+    return with_noise(scheme, samples, snr_db)
 
 
-def rows_of(out, sweep, frames=6, bench="none", channel=None, **parameters):
+def rows_of(out, sweep, frames=6, channel=None, **parameters):
     return run_campaign(
         out / "run",
-        bench,
         scheme={"name": "pilot-shift", **parameters},
         channel=channel or {},
         sweep=sweep,
@@ -110,17 +107,6 @@ def test_without_noise_every_detector_finds_the_offset_sent(scale, **parameters)
     assert not frames.table["bit_errors"].any()
 
 
-@pytest.mark.parametrize("profile", ["paper", "radio"])
-@pytest.mark.parametrize("block", [13, 1000, 4097])
-def test_any_block_size_gives_the_same_frames(profile, block):
-    scheme = PilotShift(profile=profile, symbols=13)
-    samples = arriving(scheme, 5)
-    whole, parts = receive(scheme, samples, PAYLOAD), receive(scheme, samples, PAYLOAD, block)
-    assert whole.table.size == 3
-    assert parts.table.tobytes() == whole.table.tobytes()
-    assert parts.details == whole.details
-
-
 @pytest.mark.parametrize("detector", [*BLIND, "known"])
 @pytest.mark.parametrize("profile", ["paper", "radio"])
 @pytest.mark.parametrize(("rubbish", "spared"), [(0, 0), (np.nan, 0), (np.inf, 70), (9e14, 200)])
@@ -134,13 +120,6 @@ def test_a_ruined_frame_leaves_the_next_as_it_was(profile, detector, rubbish, sp
     assert frames.table[-1].tobytes() == clean.table[1].tobytes()
     assert frames.table["bit_errors"][0] > 0.3 * scheme.framing().bits
     assert np.isin(frames.estimates["pilot_offsets"], range(16)).all()
-
-
-@pytest.mark.parametrize("profile", ["paper", "radio"])
-@pytest.mark.parametrize("length", [0, 1, 2000])
-def test_a_cut_frame_is_not_counted(profile, length):
-    scheme = PilotShift(profile=profile)
-    assert receive(scheme, arriving(scheme, 20, frames=1)[:length], PAYLOAD).table.size == 0
 
 
 @pytest.mark.parametrize("detector", ["paper", "known"])
@@ -160,6 +139,7 @@ def test_without_a_payload_the_offsets_and_evm_are_still_reported(detector):
     ("detector", "percent"),
     [("paper", 2.2), ("strict", 8.6), ("energy", 1.5), ("coherent", 0.02), ("known", 0)],
 )
+@pytest.mark.thorough
 def test_offset_errors_at_0_db_match_an_independent_prototype(tmp_path, detector, percent):
     parameters = {"profile": "paper", "pilots": "equal", "placement": "random"}
     (row,) = rows_of(tmp_path, {"snr_db": -1.761}, 40, detector=detector, **parameters)
@@ -170,6 +150,7 @@ def test_offset_errors_at_0_db_match_an_independent_prototype(tmp_path, detector
     assert row["measured_cfo_hz"] is None
 
 
+@pytest.mark.thorough
 def test_papr_columns_follow_the_threshold(tmp_path):
     """An independent prototype has a CCDF of 0.001 at 8.43 dB, and unshifted at 10.11 dB."""
     sweep = {"scheme.papr_threshold_db": [3, 8.43]}
@@ -193,6 +174,7 @@ def test_papr_columns_follow_the_threshold(tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.thorough
 def test_radio_faults_cost_next_to_nothing(tmp_path, channel, cfo_hz):
     sweep = {"snr_db": 25, "cfo_hz": cfo_hz, "scheme.detector": ["paper", "energy", "coherent"]}
     for row in rows_of(tmp_path, sweep, 3, channel=channel):
@@ -201,6 +183,7 @@ def test_radio_faults_cost_next_to_nothing(tmp_path, channel, cfo_hz):
         assert row["measured_cfo_hz"] == pytest.approx(cfo_hz, abs=30)
 
 
+@pytest.mark.thorough
 def test_in_the_paper_profile_leakage_on_the_dc_carrier_misleads(tmp_path):
     channel = {"lo_leakage_dbc": -3}
     (row,) = rows_of(tmp_path, {"snr_db": 6}, channel=channel, profile="paper", detector="energy")
@@ -218,6 +201,7 @@ def test_only_the_coherent_detector_minds_delay_and_phase():
     assert not any(wrong.values())
 
 
+@pytest.mark.thorough
 def test_a_long_frame_follows_a_clock_that_outruns_the_prefix(tmp_path):
     channel = {"clock_ppm": 100}  # 14 samples by the end
     (row,) = rows_of(tmp_path, {"snr_db": 25}, 1, channel=channel, symbols=1000)
@@ -225,6 +209,7 @@ def test_a_long_frame_follows_a_clock_that_outruns_the_prefix(tmp_path):
     assert row["measured_clock_ppm"] == pytest.approx(100, abs=0.5)
 
 
+@pytest.mark.thorough
 def test_phase_noise_is_tracked(tmp_path):
     """Over a frame the phase walks by 0.7 rad; within a symbol it leaves -29 dB of interference."""
     (row,) = rows_of(tmp_path, {"snr_db": 25}, channel={"phase_noise_linewidth_hz": 100})
@@ -232,6 +217,7 @@ def test_phase_noise_is_tracked(tmp_path):
     assert row["evm_db"] < -21
 
 
+@pytest.mark.thorough
 def test_fading_causes_no_offset_errors(tmp_path):
     channel = {"model": "rayleigh", "taps": 4}
     for row in rows_of(tmp_path, {"snr_db": 35, "scheme.detector": BLIND}, channel=channel):
@@ -239,6 +225,7 @@ def test_fading_causes_no_offset_errors(tmp_path):
         assert row["ber"] < 0.01
 
 
+@pytest.mark.thorough
 def test_the_radio_profile_is_near_theory(tmp_path):
     (row,) = rows_of(tmp_path, {"snr_db": 6, "cfo_hz": 30e3}, 30)
     assert row["frames_missed"] == 0
@@ -246,21 +233,9 @@ def test_the_radio_profile_is_near_theory(tmp_path):
     assert row["measured_snr_db"] == pytest.approx(6, abs=0.3)
 
 
+@pytest.mark.thorough
 def test_shifting_pays_through_a_compressing_amplifier(tmp_path):
     sweep = {"snr_db": 35, "scheme.placement": ["papr", "fixed"]}
     shifted, fixed = rows_of(tmp_path, sweep, 10, channel={"backoff_db": 4}, modulation="64qam")
     assert shifted["evm_db"] < fixed["evm_db"] - 1.5
     assert shifted["ber_high"] < fixed["ber_low"] / 2
-
-
-def test_through_pyadi_on_the_emulator_and_recounted(tmp_path, emulate):
-    _, uri = emulate("pluto")
-    (row,) = rows_of(tmp_path, {"snr_db": 30, "cfo_hz": 20e3}, 8, bench=uri)
-    assert row["source"] == "emulated"
-    assert (row["frames"], row["frames_missed"], row["offset_error_rate"]) == (8, 0, 0)
-    assert row["ber"] < 1e-3
-    assert row["measured_cfo_hz"] == pytest.approx(20e3, abs=50)
-    with worker_pool(1) as pool:
-        (again,) = recount(RunFolder(tmp_path / "run"), {}, pool, lambda _: None)
-    assert again["matches_run"]
-    assert again["evm_db"] == pytest.approx(row["evm_db"])

@@ -98,6 +98,7 @@ def test_an_exact_tie_goes_to_the_lowest_offset():
     assert scheme.search().offsets(words) == [0]
 
 
+@pytest.mark.thorough
 def test_the_portable_build_parts_from_this_one_only_on_near_ties():
     code = (
         "import sys; from hilbench.dsp.payload import Payload;"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbench.arrays import Complexes, Integers, Reals
-from hilbench.schemes.iq_preamble.formulas import delay_responses
 from hilbench.schemes.iq_preamble.tables import Tables
+from hilbench.schemes.symbols import delay_responses
 
 
 class Bounds(NamedTuple):

@@ -8,15 +8,11 @@ import numpy as np
 from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.imbalance import Imbalance
 from hilbench.schemes.iq_preamble.frame import active_carriers
+from hilbench.schemes.symbols import delay_responses
 
 OVERSAMPLING = 4
 _WEAKEST_SHAPE = 1e-3  # of the strongest: fractional delays are then modelled to about -60 dB
 _RIDGE = 1e-15  # keeps the cost of too few tones large and positive
-
-
-def delay_responses(carriers: Integers, delays: Reals | Integers, n_fft: int) -> Complexes:
-    """Return each delay's gain on each carrier, shape (carriers, delays)."""
-    return np.asarray(np.exp(-2j * np.pi * np.outer(carriers, delays) / n_fft))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import Modulation
+from hilbench.schemes.symbols import data_points, symbols_of
 
 PILOTS = np.array([1.0, 1.0, 1.0, -1.0])  # the two pairs' images cancel in a phase estimate
 
@@ -65,25 +66,17 @@ class Frame:
         """The middle of the windows, at which the channel's phase is taken."""
         return (self.spacing + self.n_fft - 1) / 2
 
-    def levels(self, payload: Payload, frames: range | Integers) -> tuple[Integers, Integers]:
-        """Return the I and Q levels of the data, each of shape (frames, symbols, carriers)."""
+    def words(self, payload: Payload, frames: range | Integers) -> Integers:
+        """Return the payload's words, shape (frames, symbols, data carriers)."""
         words = payload.words(frames, self.symbols * self.data_carriers.size)
-        return self.modulation.levels_of_words(
-            words.reshape(len(frames), self.symbols, self.data_carriers.size)
-        )
+        return words.reshape(len(frames), self.symbols, self.data_carriers.size)
 
     def build(self, preamble: Preamble, payload: Payload, frames: range) -> Complexes:
         """Return frames whose data carriers have unit energy, shape (frames, samples)."""
-        from scipy.fft import ifft
-
-        modulation, (i_level, q_level) = self.modulation, self.levels(payload, frames)
-        points = modulation.points(*np.indices((modulation.i_levels, modulation.q_levels)))
         spectra = np.zeros((len(frames), 2 + self.symbols, self.n_fft), dtype=np.complex64)
         spectra[:, :2, preamble.tones] = preamble.points
         spectra[:, 2:, self.pilot_carriers] = PILOTS[: self.pilot_carriers.size]
-        spectra[:, 2:, self.data_carriers] = points.astype(np.complex64).take(
-            i_level * modulation.q_levels + q_level
+        spectra[:, 2:, self.data_carriers] = data_points(
+            self.words(payload, frames), self.modulation
         )
-        useful = ifft(spectra, norm="ortho", overwrite_x=True)
-        symbols = np.concatenate([useful[..., self.n_fft - self.cp :], useful], axis=-1)
-        return symbols.reshape(len(frames), (2 + self.symbols) * self.spacing)
+        return symbols_of(spectra, self.cp)

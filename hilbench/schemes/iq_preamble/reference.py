@@ -113,7 +113,7 @@ def linearise(windows: Windows, estimate: Estimate) -> Complexes:
             mixer * windows.samples.conj(),
             estimate.channel @ mirrored * tables.fit_tx_image,
             2j * np.pi * windows.times * (estimate.channel @ rows),
-            mixer * tables.fit_dc,
+            mixer * tables.correct_dc,
         ]
     )
     return np.asarray(terms - terms @ duals @ rows)
@@ -185,7 +185,7 @@ def receive(tables: Tables, body: Complexes, coarse_cfo: float = 0.0) -> Recepti
     """Receive the frame whose first prefix starts at ``body[0]``. CFOs are in cycles a sample."""
     frame = tables.frame
     own = body[: (2 + frame.symbols) * frame.spacing].astype(np.complex128)
-    mean = own.mean() * tables.fit_dc
+    mean = own.mean() * tables.correct_dc
     level = float(np.sqrt(np.mean(np.abs(own - mean) ** 2)))
     samples = (body - mean) / level
 
@@ -200,7 +200,7 @@ def receive(tables: Tables, body: Complexes, coarse_cfo: float = 0.0) -> Recepti
     windows, estimate = open_windows(advance), Estimate(advance, cfo, np.zeros(0, complex))
     if is_paper:
         estimate.rx_image = windows.mirror_ratio()
-        for _ in range(DC_PASSES if tables.fit_dc else 1):
+        for _ in range(DC_PASSES if tables.correct_dc else 1):
             estimate.cfo = windows.paper_cfo(estimate, coarse_cfo)
             estimate.dc += without_dc(linearise(windows, estimate))[1][ERROR]
         measure(windows, estimate)

@@ -33,7 +33,7 @@ class IqPreamble(BurstScheme, DesignedScheme):
     paper_defaults: ClassVar[dict[str, Any]] = {
         "symbols": 1,
         "fractional_delays": False,
-        "fit_dc": False,
+        "correct_dc": False,
         "tracking": "none",
     }
     design_keys: ClassVar[tuple[str, ...]] = (
@@ -66,7 +66,7 @@ class IqPreamble(BurstScheme, DesignedScheme):
 
     estimator: Estimator = "joint"
     fit_tx_image: bool = True
-    fit_dc: bool = True
+    correct_dc: bool = True
     tracking: Tracking = "pilots"
 
     @property
@@ -97,7 +97,7 @@ class IqPreamble(BurstScheme, DesignedScheme):
             self.estimator,
             self.tracking,
             fit_tx_image=self.fit_tx_image and not self.estimator.startswith("paper"),
-            fit_dc=self.fit_dc,
+            correct_dc=self.correct_dc,
             timing_given=self.profile == "paper",
         )
 

@@ -5,10 +5,11 @@ import numpy as np
 from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.frames import Frames
 from hilbench.schemes.iq_preamble.bounds import cramer_rao_bounds
-from hilbench.schemes.iq_preamble.formulas import delay_responses, rx_image_of, tx_image_of
+from hilbench.schemes.iq_preamble.formulas import rx_image_of, tx_image_of
 from hilbench.schemes.iq_preamble.frame import Frame, active_carriers
 from hilbench.schemes.iq_preamble.tables import Tables
 from hilbench.schemes.protocol import Truth
+from hilbench.schemes.symbols import delay_responses
 
 MEASUREMENTS = (
     "rx_image_mse",
@@ -17,7 +18,7 @@ MEASUREMENTS = (
     "tx_image_crb",
     "cfo_mse_spacings2",
     "cfo_crb_spacings2",
-    "channel_mse",
+    "channel_nmse",
     "perfect_ber",
 )
 
@@ -48,7 +49,7 @@ def perfect_ber(
         points -= tx_image * points[..., np.arange(points.shape[-1]) ^ 1].conj()
 
     modulation, errors = frame.modulation, np.zeros(indices.size)
-    i_sent, q_sent = frame.levels(truth.payload, indices)
+    i_sent, q_sent = modulation.levels_of_words(frame.words(truth.payload, indices))
     axes = (points.real, i_sent, modulation.i_levels), (points.imag, q_sent, modulation.q_levels)
     for values, sent, levels in axes:
         decided = (values * (0.5 / modulation.half_spacing) + levels / 2).clip(0, levels - 1)
@@ -91,7 +92,7 @@ def score(
         carriers = active_carriers(frame.active)
         channel = taps @ delay_responses(carriers, tables.first_delay + delays, frame.n_fft).T
         estimate = estimates["channel"] @ tables.basis.responses[:, carriers] / rx_gain
-        found["channel_mse"] = np.mean(np.abs(estimate - channel) ** 2, axis=1)
+        found["channel_nmse"] = np.mean(np.abs(estimate - channel) ** 2, axis=1)
     if truth.noise and delays.size <= tables.model.taps:
         found["rx_image_crb"], found["tx_image_crb"], found["cfo_crb_spacings2"] = (
             cramer_rao_bounds(

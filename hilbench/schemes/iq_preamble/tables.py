@@ -8,8 +8,9 @@ import numpy as np
 
 from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.layout import COLUMN_MULTIPLE, to_time
-from hilbench.schemes.iq_preamble.formulas import ChannelModel, delay_responses
+from hilbench.schemes.iq_preamble.formulas import ChannelModel
 from hilbench.schemes.iq_preamble.frame import PILOTS, Frame, Preamble
+from hilbench.schemes.symbols import delay_responses
 
 Estimator: TypeAlias = Literal["joint", "least-squares", "paper-phase", "paper-search"]
 Tracking: TypeAlias = Literal["pilots", "decisions", "none"]
@@ -39,7 +40,7 @@ class Tables:
     estimator: Estimator
     tracking: Tracking
     fit_tx_image: bool
-    fit_dc: bool
+    correct_dc: bool
     timing_given: bool
 
     @property
@@ -91,7 +92,7 @@ class Tables:
             to_time((points * shapes[-tones]).T, -tones, n_fft),
             shapes.T,
         ]
-        if self.fit_dc:  # once the CFO is removed, LO leakage is a constant
+        if self.correct_dc:  # once the CFO is removed, LO leakage is a constant
             levels = (n_fft**-0.5, 0, 0)
             basis = [np.vstack([b, np.full(n_fft, v)]) for b, v in zip(basis, levels, strict=True)]
         return Basis(*(rows / np.sqrt(2) for rows in basis))

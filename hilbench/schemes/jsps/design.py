@@ -110,10 +110,14 @@ def _oversampled(values: Complexes) -> Complexes:
     return np.fft.ifft(spectrum, norm="ortho")
 
 
-def papr_db(values: Complexes) -> Reals:
-    """Return the peak power over the mean of each row's symbol, between its samples too."""
+def envelope(values: Complexes) -> Reals:
+    """Return the power of each row's symbol over its mean, between its samples too."""
     power = np.abs(_oversampled(values)) ** 2
-    return np.asarray(10 * np.log10(power.max(axis=-1) / power.mean(axis=-1)))
+    return np.asarray(power / power.mean(axis=-1, keepdims=True))
+
+
+def papr_db(values: Complexes) -> Reals:
+    return np.asarray(10 * np.log10(envelope(values).max(axis=-1)))
 
 
 def pocs_phases(sizes: Reals, rounds: int, seed: int) -> Reals:

@@ -4,11 +4,12 @@ import numpy as np
 
 from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.schemes.jsps.frame import CARRIERS, N_FFT, PILOTS
+from hilbench.schemes.symbols import delay_responses
 
 
 def tap_responses(carriers: Integers, taps: int = PILOTS) -> Complexes:
     """Return each tap's gain on each carrier, shape (..., carriers, taps)."""
-    return np.asarray(np.exp(-2j * np.pi / N_FFT * carriers[..., None] * np.arange(taps)))
+    return delay_responses(carriers, np.arange(taps), N_FFT)
 
 
 def interpolator(pilots: Integers) -> Complexes:

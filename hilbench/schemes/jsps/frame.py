@@ -1,11 +1,11 @@
 """The frame: two copies of each antenna's JSPS, then data in Alamouti's code over carrier pairs."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from hilbench.arrays import Complexes, Integers
+from hilbench.schemes.symbols import symbols_of
 
 N_FFT, CP = 256, 16
 SYMBOL = N_FFT + CP
@@ -45,17 +45,12 @@ def data_pairs(*, avoid_dc: bool) -> Integers:
 def build_bodies(preamble: Preamble, pairs: Integers, data: Complexes) -> Complexes:
     """Return shape (antennas, frames, samples), from data of shape (frames, symbols, 2, pairs).
 
-    A lone antenna sends the first one's stream, which is plain QAM, with the power of both.
+    A lone antenna sends the first one's stream, which is plain QAM.
     """
-    from scipy import fft
-
     frames, symbols = data.shape[:2]
-    s0, s1 = np.moveaxis(data.astype(np.complex64) / math.sqrt(preamble.antennas), 2, 0)
+    s0, s1 = np.moveaxis(data, 2, 0)
     spectra = np.zeros((preamble.antennas, frames, COPIES + symbols, N_FFT), dtype=np.complex64)
     spectra[:, :, :COPIES, CARRIERS] = preamble.values[:, None, None]
     for grid, (lower, upper) in zip(spectra, ((s0, -s1.conj()), (s1, s0.conj())), strict=False):
         grid[:, COPIES:, pairs], grid[:, COPIES:, pairs + 1] = lower, upper
-    windows = fft.ifft(spectra, norm="ortho", overwrite_x=True)
-    return np.concatenate([windows[..., -CP:], windows], axis=-1).reshape(
-        preamble.antennas, frames, (COPIES + symbols) * SYMBOL
-    )
+    return symbols_of(spectra, CP)

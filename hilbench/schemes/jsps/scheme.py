@@ -10,7 +10,7 @@ from pydantic import Field
 from hilbench._ext.jsps import JspsStream
 from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.frames import Frames
-from hilbench.dsp.payload import Payload
+from hilbench.dsp.payload import MAX_SEED, Payload
 from hilbench.dsp.qam import MODULATIONS, ModulationName
 from hilbench.plots import Plot
 from hilbench.schemes.burst import SYNC, Body, BurstScheme
@@ -31,15 +31,16 @@ from hilbench.schemes.jsps.frame import (
 )
 from hilbench.schemes.jsps.tables import Tables, make_tables
 from hilbench.schemes.protocol import Truth
+from hilbench.schemes.symbols import data_points
 from hilbench.units import to_db
 
 _MAX_RADIO_SHARE = 0.9
-# The kernel's estimates open with these CFOs; the window's advance and the channels follow.
+# The kernel's estimates open with these CFOs and the wideband one. The window's advance and the
+# channels follow.
 _CFO_MEASUREMENTS = (
     "cfo_mse_spacings2",
     "cfo_mse_weighted_spacings2",
     "cfo_mse_unweighted_spacings2",
-    "cfo_mse_wideband_spacings2",
 )
 
 
@@ -51,7 +52,7 @@ class Jsps(BurstScheme, DesignedScheme):
         *_CFO_MEASUREMENTS,
         "channel_nmse",
         "channel_nmse_worst",
-        "ber_perfect_csi",
+        "perfect_ber",
     )
     design_keys: ClassVar[tuple[str, ...]] = (
         "profile",
@@ -61,7 +62,7 @@ class Jsps(BurstScheme, DesignedScheme):
         "equal_powers",
         "pilot_share",
         "pocs_rounds",
-        "pocs_seed",
+        "design_seed",
     )
     paper_defaults: ClassVar[dict[str, Any]] = {
         "symbols": 1,
@@ -81,7 +82,7 @@ class Jsps(BurstScheme, DesignedScheme):
     equal_powers: bool = False
     pilot_share: float = Field(default=0.5, ge=0.01, le=1)
     pocs_rounds: int = Field(default=500, ge=0, le=20_000)
-    pocs_seed: int = Field(default=0, ge=0, lt=2**32)
+    design_seed: int = Field(default=0, ge=0, le=MAX_SEED)
 
     decoder: Literal["ml", "zf", "standard", "mean", "matched"] = "ml"
     cfo_estimator: Literal["weighted", "unweighted", "wideband"] = "weighted"
@@ -126,7 +127,7 @@ class Jsps(BurstScheme, DesignedScheme):
         sizes = designer.magnitudes(
             placed.pilots, placed.powers, self.pilot_share, avoid_dc=self.avoids_dc
         )
-        phases = designer.pocs_phases(sizes, self.pocs_rounds, self.pocs_seed)
+        phases = designer.pocs_phases(sizes, self.pocs_rounds, self.design_seed)
         values = {"pilots": placed.pilots, "powers": placed.powers, "phases_rad": phases.ravel()}
         return {key: np.asarray(row, float).tolist() for key, row in values.items()}, {
             "cubic": placed.cubic + 0.0,  # which is never -0
@@ -189,7 +190,7 @@ class Jsps(BurstScheme, DesignedScheme):
     def bodies(self, payload: Payload, frames: range) -> Complexes:
         modulation, pairs = MODULATIONS[self.modulation], self.pairs
         words = payload.words(frames, self.symbols * 2 * pairs.size)
-        data = modulation.points(*modulation.levels_of_words(words))
+        data = data_points(words, modulation, 1 / math.sqrt(self.antennas))
         return build_bodies(self.preamble, pairs, data.reshape(-1, self.symbols, 2, pairs.size))
 
     def stream(self, payload: Payload | None) -> JspsStream:
@@ -201,7 +202,7 @@ class Jsps(BurstScheme, DesignedScheme):
         return MODULATIONS[self.modulation].awgn_ber(snr_db)
 
     def annotate(self, frames: Frames, estimates: Reals) -> None:
-        count = len(_CFO_MEASUREMENTS)
+        count = len(_CFO_MEASUREMENTS) + 1
         parts = estimates[:, count + 1 :].reshape(-1, 2, 2, CARRIERS.size)[:, : self.antennas]
         frames.estimates |= {
             "cfos": estimates[:, :count].astype(np.float64),
@@ -211,7 +212,7 @@ class Jsps(BurstScheme, DesignedScheme):
         frames.measurements |= {name: np.full(len(estimates), np.nan) for name in self.measurements}
 
     def score(self, frames: Frames, truth: Truth) -> None:
-        cfo_errors = N_FFT * (frames.estimates["cfos"] - truth.cfo[:, None])
+        cfo_errors = N_FFT * (frames.estimates["cfos"][:, :-1] - truth.cfo[:, None])
         frames.measurements |= dict(zip(_CFO_MEASUREMENTS, cfo_errors.T**2, strict=True))
         if truth.taps is None or truth.received is None or not frames.table.size:
             return
@@ -226,7 +227,7 @@ class Jsps(BurstScheme, DesignedScheme):
             channels,
             frames.table["payload_index"],
         )
-        frames.measurements["ber_perfect_csi"] = bit_errors / self.body().bits
+        frames.measurements["perfect_ber"] = bit_errors / self.body().bits
         if self.profile == "paper":  # elsewhere the estimate has a delay of the receiver's choice
             errors = np.abs((frames.estimates["channels"] - channels) / level) ** 2
             worst = np.sum(np.abs(tables.estimator[0]) ** 2, axis=0).argmax()

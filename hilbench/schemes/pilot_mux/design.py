@@ -12,6 +12,7 @@ from hilbench.schemes.pilot_mux.frame import Format
 from hilbench.schemes.pilot_mux.tones import Tones
 from hilbench.units import to_db
 
+_JUDGED_OFFSET = 0.1  # carrier spacings; the best rho does not depend on it
 _PLOTTED_OFFSETS = np.linspace(0.02, 0.5, 25)
 _PLOTTED_CARRIERS = 20  # each side of carrier 0
 
@@ -52,11 +53,11 @@ def read_values(tones: Tones, values: dict[str, list[float]]) -> tuple[Complexes
 
 
 def design_figures(
-    tones: Tones, conventional: Tones, rho: complex, tap_powers: Reals, offset: float
+    tones: Tones, conventional: Tones, rho: complex, tap_powers: Reals
 ) -> dict[str, float]:
-    """Return the figures of merit at an offset in carrier spacings."""
-    leakage = formulas.leakage(tones, rho, tap_powers, offset)
-    cv_leakage = formulas.leakage(conventional, rho, tap_powers, offset)
+    """Return the figures of merit at a CFO of 0.1 spacings."""
+    leakage = formulas.leakage(tones, rho, tap_powers, _JUDGED_OFFSET)
+    cv_leakage = formulas.leakage(conventional, rho, tap_powers, _JUDGED_OFFSET)
     return {
         "pilots": tones.pilots.size,
         **({"rho_deg": math.degrees(cmath.phase(rho))} if tones.pairs.size else {}),
@@ -66,7 +67,7 @@ def design_figures(
     }
 
 
-def plot_design(form: Format, conventional: Tones, tap_powers: Reals, offset: float) -> list[Plot]:
+def plot_design(form: Format, conventional: Tones, tap_powers: Reals) -> list[Plot]:
     tones = form.tones
     groups = {"pilot": tones.pilots, "data": tones.singles, "repeated data": tones.pairs}
     energies = tones.data_energies + np.abs(form.pilot_spectrum) ** 2
@@ -103,9 +104,12 @@ def plot_design(form: Format, conventional: Tones, tap_powers: Reals, offset: fl
     ]
     if tones.pairs.size:
         angles = np.linspace(-np.pi, np.pi, 73)
-        curve = [leakage_db(tones, cmath.exp(1j * angle), offset) for angle in angles]
-        chosen = [math.degrees(cmath.phase(form.rho))], [leakage_db(tones, form.rho, offset)]
-        title = f"Leakage at a CFO of {offset:g} spacings"
+        curve = [leakage_db(tones, cmath.exp(1j * angle), _JUDGED_OFFSET) for angle in angles]
+        chosen = (
+            [math.degrees(cmath.phase(form.rho))],
+            [leakage_db(tones, form.rho, _JUDGED_OFFSET)],
+        )
+        title = f"Leakage at a CFO of {_JUDGED_OFFSET:g} spacings"
         plots.append(Plot(title, "Angle of rho (degrees)", "Leakage over Es (dB)"))
         plots[-1].lines.update({"any rho": (np.degrees(angles), curve), "this design": chosen})
     return plots

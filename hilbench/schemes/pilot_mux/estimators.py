@@ -10,6 +10,7 @@ from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.qam import Modulation
 from hilbench.schemes.pilot_mux.frame import Format
 from hilbench.schemes.pilot_mux.tones import Tones
+from hilbench.schemes.symbols import delay_responses
 
 Interpolation: TypeAlias = Literal["taps", "sinc", "linear"]
 
@@ -83,16 +84,14 @@ def interpolation_matrix(tones: Tones, method: Interpolation, taps: int) -> Comp
     n_fft, carriers = tones.n_fft, tones.carriers
     places = tones.pilots[:, 0] + (tones.pilots.shape[1] - 1) / 2
 
-    def responses(at: Reals | Integers) -> Complexes:
-        return np.asarray(np.exp(-2j * np.pi * np.outer(at, np.arange(taps)) / n_fft))
-
     def covariance(at: Reals | Integers) -> Complexes:
         apart = (at[:, None] - places) / n_fft
         envelope = np.sinc((taps + 2 * SINC_MARGIN) * apart)
         return np.asarray(envelope * np.exp(-1j * np.pi * taps * apart))
 
     if method == "taps":
-        return np.asarray(responses(carriers) @ np.linalg.pinv(responses(places)))
+        wanted, seen = (delay_responses(at, np.arange(taps), n_fft) for at in (carriers, places))
+        return np.asarray(wanted @ np.linalg.pinv(seen))
     units = np.eye(places.size, dtype=np.complex128)
     if method == "sinc":
         loaded = covariance(places) + _SINC_LOADING * units

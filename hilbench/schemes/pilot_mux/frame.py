@@ -9,6 +9,7 @@ from hilbench.arrays import Complexes, Integers
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import Modulation
 from hilbench.schemes.pilot_mux.tones import Tones
+from hilbench.schemes.symbols import data_points, symbols_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,27 +38,18 @@ class Format:
         return spectrum
 
 
-def _points(words: Integers, modulation: Modulation, energy: float = 1.0) -> Complexes:
-    levels = np.indices((modulation.i_levels, modulation.q_levels)).reshape(2, -1)
-    table = (math.sqrt(energy) * modulation.points(*levels)).astype(np.complex64)
-    i_level, q_level = modulation.levels_of_words(words)
-    return np.asarray(table.take(i_level * modulation.q_levels + q_level))
-
-
 def build_bodies(form: Format, payload: Payload, frames: range) -> Complexes:
     """Return the symbols with their prefixes, shape (frames, samples)."""
-    from scipy import fft
-
     tones, count = form.tones, len(frames)
     data, singles, pairs = form.words(payload, frames)
     spectra = np.zeros((count, 1 + form.symbols, tones.n_fft), dtype=np.complex64)
-    points = _points(data, form.modulation).reshape(count, form.symbols, tones.carriers.size)
+    points = data_points(data, form.modulation).reshape(count, form.symbols, tones.carriers.size)
     spectra[:, 1:, tones.carriers] = points
     multiplexed = spectra[:, 0]
     multiplexed[:] = form.pilot_spectrum
-    multiplexed[:, tones.singles] = _points(singles, form.modulation, tones.single_energy)
-    repeated = _points(pairs, form.pair_modulation, tones.pair_energy)
+    multiplexed[:, tones.singles] = data_points(
+        singles, form.modulation, math.sqrt(tones.single_energy)
+    )
+    repeated = data_points(pairs, form.pair_modulation, math.sqrt(tones.pair_energy))
     multiplexed[:, tones.pairs] = repeated[..., None] * np.array([1, form.rho])
-    symbols = fft.ifft(spectra, norm="ortho", overwrite_x=True)
-    symbols = np.concatenate([symbols[..., tones.n_fft - form.cp :], symbols], axis=-1)
-    return np.asarray(symbols.reshape(count, (1 + form.symbols) * (tones.n_fft + form.cp)))
+    return symbols_of(spectra, form.cp)

@@ -33,6 +33,7 @@ from hilbench.schemes.pilot_mux.tones import (
     comb_spacing,
 )
 from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Truth
+from hilbench.schemes.symbols import delay_responses
 from hilbench.units import from_db, to_db
 
 _FEWEST_PILOTS = 8  # over the full band
@@ -70,7 +71,6 @@ class PilotMux(BurstScheme, DesignedScheme):
         "design_taps",
         "design_decay_db",
         "design_delay_samples",
-        "design_cfo_spacings",
     )
 
     variant: Variant = "cd"
@@ -89,7 +89,6 @@ class PilotMux(BurstScheme, DesignedScheme):
     design_taps: int = Field(default=16, ge=1, le=512)
     design_decay_db: float = Field(default=3.0, ge=0, le=100)
     design_delay_samples: int = Field(default=0, ge=0, le=512)
-    design_cfo_spacings: float = Field(default=0.1, ge=1e-3, le=0.5)
 
     estimator: Literal["a", "b"] = "a"
     channel_fit: Literal["sinc", "taps"] = "sinc"  # estimator A's
@@ -163,6 +162,7 @@ class PilotMux(BurstScheme, DesignedScheme):
         data_sigma = math.sqrt(self.tones.data_energies.mean() / 2)
         return self.gain * (float(np.abs(pilots).max()) + _HEADROOM_SIGMAS * data_sigma)
 
+    @cached_property
     def _point_groups(self) -> list[tuple[int, Modulation, float]]:
         """Return the count, the modulation and the energy of each kind of data point."""
         tones, modulation = self.tones, MODULATIONS[self.modulation]
@@ -177,16 +177,15 @@ class PilotMux(BurstScheme, DesignedScheme):
         energy = self.tones.energy + self.symbols * self.tones.carriers.size
         return Body(
             samples=rows * (self.n_fft + self.cp),
-            bits=sum(count * modulation.bits for count, modulation, _ in self._point_groups()),
+            bits=sum(count * modulation.bits for count, modulation, _ in self._point_groups),
             power=energy / (rows * self.n_fft),
         )
 
     def theory_ber(self, snr_db: float) -> float:
-        errors = sum(
-            count * modulation.bits * modulation.awgn_ber(snr_db + to_db(energy))
-            for count, modulation, energy in self._point_groups()
-        )
-        return errors / self.body().bits
+        groups = [group for group in self._point_groups if group[0]]
+        bits = [count * modulation.bits for count, modulation, _ in groups]
+        bers = [modulation.awgn_ber(snr_db + to_db(energy)) for _, modulation, energy in groups]
+        return sum(count * ber for count, ber in zip(bits, bers, strict=True)) / sum(bits)
 
     @property
     def design_tap_powers(self) -> Reals:
@@ -199,17 +198,14 @@ class PilotMux(BurstScheme, DesignedScheme):
         rho = cmath.exp(1j * math.radians(self.rho_deg))
         if self.optimum_rho:
             rho = formulas.optimum_rho(powers, self.n_fft)
-        figures = design_figures(tones, self._arrange("cv"), rho, powers, self.design_cfo_spacings)
+        figures = design_figures(tones, self._arrange("cv"), rho, powers)
         return design_values(tones, chirp_pilots(tones), rho), figures
 
     def check_design(self, values: dict[str, list[float]]) -> None:
         read_values(self.tones, values)
 
     def design_plots(self) -> list[Plot]:
-        conventional = self._arrange("cv")
-        return plot_design(
-            self.format, conventional, self.design_tap_powers, self.design_cfo_spacings
-        )
+        return plot_design(self.format, self._arrange("cv"), self.design_tap_powers)
 
     @cached_property
     def format(self) -> Format:
@@ -258,7 +254,8 @@ class PilotMux(BurstScheme, DesignedScheme):
         if truth.taps is not None and truth.received is not None:
             start = self.burst_format.sync_samples + self.cp
             taps = truth.taps[0] * np.exp(2j * np.pi * truth.cfo * start)[:, None]
-            true = scoring.frequency_response(taps, self.n_fft)
+            delays = np.arange(taps.shape[1])
+            true = taps @ delay_responses(np.arange(self.n_fft), delays, self.n_fft).T
             estimate = frames.estimates["channel"] / self.gain
             if self.profile == "radio":
                 estimate = scoring.without_advance(self.tones, estimate, true, truth.cfo)

@@ -7,13 +7,6 @@ from hilbench.schemes.pilot_mux.frame import Format
 from hilbench.schemes.pilot_mux.tones import Tones
 
 
-def frequency_response(taps: Complexes, n_fft: int) -> Complexes:
-    """Return each frame's channel by FFT bin, shape (frames, n_fft), for any number of taps."""
-    wraps = -(-taps.shape[1] // n_fft)
-    padded = np.pad(taps, ((0, 0), (0, wraps * n_fft - taps.shape[1])))
-    return np.fft.fft(padded.reshape(len(taps), wraps, n_fft).sum(axis=1))
-
-
 def without_advance(tones: Tones, estimate: Complexes, true: Complexes, cfo: Reals) -> Complexes:
     """Return channel estimates as if each window had opened at the end of its prefix.
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.layout import COLUMN_MULTIPLE, Layout
 from hilbench.dsp.qam import Modulation
+from hilbench.schemes.symbols import symbols_of
 
 TRAINING_SIGNS = (1, 1, 1, -1)  # a Barker code, which resembles no tone
 
@@ -127,15 +128,11 @@ class Comb:
 
 def build_bodies(comb: Comb, points: Complexes) -> Complexes:
     """Return bodies, shape (frames, samples), from all their symbols' points, one after another."""
-    from scipy.fft import ifft
-
     frames, trained = len(points) // comb.symbols, len(comb.training)
     spectra = np.zeros((frames, trained + comb.symbols, comb.n_fft), np.complex64)
     spectra[:, :trained, comb.carriers] = comb.training
     spectra[:, trained:, comb.carriers] = points.reshape(frames, comb.symbols, comb.carrier_count)
-    windows = ifft(spectra, norm="ortho", overwrite_x=True)
-    symbols = np.concatenate([windows[..., comb.n_fft - comb.cp :], windows], axis=-1)
-    return symbols.reshape(frames, comb.samples)
+    return symbols_of(spectra, comb.cp)
 
 
 def sent_offsets(comb: Comb, bodies: Complexes) -> Integers:
