@@ -29,7 +29,7 @@ WORST_EVM_DB = {"iq-preamble": -27, "jsps": -27, "pilot-mux": -23, "pilot-shift"
 @pytest.fixture(scope="module")
 def run_on(libiio, tmp_path_factory):
     """Return a function that runs a campaign. Calibrating is slow, so later runs take a model."""
-    models = []
+    models = {}
 
     def run(*kinds, combiner=True, **tables):
         lab, out = Lab(kinds, seed=1, combiner=combiner), tmp_path_factory.mktemp("run")
@@ -39,9 +39,8 @@ def run_on(libiio, tmp_path_factory):
             units = dict(zip(("radio", "receiver"), ({"uri": uri} for uri in uris), strict=False))
             units["radio"]["tx_channels"] = [0, 1] if kinds == ("2r2t",) else [0]
             bench = Bench(**units, path={"attenuation_db": 30}, timing={"settle_s": 0})
-            model = next((model for made_on, model in models if made_on == kinds), None)
-            run_job(Job(plan_of(**tables), bench, model), out)
-        models.extend((kinds, load_model(path)) for path in (out / "models").iterdir())
+            run_job(Job(plan_of(**tables), bench, models.get(kinds[0])), out)
+        models.setdefault(kinds[0], load_model(next((out / "models").iterdir())))
         return load_run(out)
 
     return run

@@ -81,8 +81,8 @@ def plot_design(form: Format, conventional: Tones, tap_powers: Reals) -> list[Pl
         Plot(
             "The multiplexed symbol around carrier 0",
             "Carrier",
-            "Amplitude",
-            {name: (at, np.sqrt(energies[at])) for name, at in near.items() if at.size},
+            "Energy over Es",
+            {name: (at, energies[at]) for name, at in near.items() if at.size},
             stems=True,
         ),
         Plot(
