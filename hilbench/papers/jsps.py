@@ -149,9 +149,9 @@ def _cfo_claims(rows: list[Row]) -> list[Claim]:
             verdict(holds=wins == snrs_db.size, holds_in_part=wins > snrs_db.size / 2),
             f"The error of uniform pilots over that of designed ones is {_listed(plain_ratios)} "
             f"{at}. The designed pilots' 95 % interval lies below the other's at {wins} of them. "
-            "Reproduced if it does at every SNR; partly if at most of them. A pilot's phase "
-            "error does not depend on its place, "
-            "and unequal powers cannot lower an unweighted mean of such errors.",
+            "Reproduced if it does at every SNR; partly if at most of them. These errors have a "
+            "long tail, so a lead of a few per cent is lost in chance, and the weighted estimates, "
+            "which the paper calls equal, differ by that much too.",
         ),
         Claim(
             "jsps",

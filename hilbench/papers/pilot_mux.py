@@ -202,7 +202,7 @@ def _estimator_claim(floors: list[Row]) -> Claim:
     return Claim(
         _SCHEME,
         "Estimator A is better than estimator B",
-        "better",
+        "A is better",
         wins,
         f"of {len(_FIVE)} variants",
         verdict(holds=wins == len(_FIVE), holds_in_part=2 * wins > len(_FIVE)),

@@ -39,8 +39,8 @@ def run_on(libiio, tmp_path_factory):
             units = dict(zip(("radio", "receiver"), ({"uri": uri} for uri in uris), strict=False))
             units["radio"]["tx_channels"] = [0, 1] if kinds == ("2r2t",) else [0]
             bench = Bench(**units, path={"attenuation_db": 30}, timing={"settle_s": 0})
-            run_job(Job(plan_of(**tables), bench, models.get(kinds[0])), out)
-        models.setdefault(kinds[0], load_model(next((out / "models").iterdir())))
+            run_job(Job(plan_of(**tables), bench, models.get(kinds)), out)
+        models.setdefault(kinds, load_model(next((out / "models").iterdir())))
         return load_run(out)
 
     return run

@@ -8,7 +8,7 @@ from hilbench.errors import InputError
 from hilbench.imbalance import Imbalance
 from hilbench.schemes.iq_preamble.bounds import cramer_rao_bounds
 from hilbench.schemes.iq_preamble.design import Search, optimise_powers
-from hilbench.schemes.iq_preamble.formulas import ChannelModel, papr_db, rx_image_of
+from hilbench.schemes.iq_preamble.formulas import ChannelModel, envelope, papr_db, rx_image_of
 from hilbench.schemes.iq_preamble.frame import active_carriers
 from support import decibels, noise
 
@@ -40,6 +40,10 @@ def test_known_costs_and_peaks():
     assert MODEL.cost(active_carriers(100)) == pytest.approx(800)
     assert papr_db(TONES, 1.0 - 2 * FLIPS, 128) == pytest.approx(4.1834, abs=1e-4)
     assert papr_db(TONES, np.ones(50), 128) == pytest.approx(16.9897, abs=1e-4)
+    samples = np.exp(2j * np.pi * np.outer(np.arange(512) / 512, TONES)) @ (1.0 - 2 * FLIPS)
+    np.testing.assert_allclose(
+        envelope(TONES, 1.0 - 2 * FLIPS, 128), abs(samples) ** 2 / 50, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(

@@ -54,16 +54,22 @@ class ChannelModel:
         return np.asarray(np.abs(np.trace(inverse, axis1=-2, axis2=-1)))
 
 
-def envelope(tones: Integers, points: Reals, n_fft: int) -> Reals:
-    """Return a symbol's power over its mean, between the samples too. The last axis is tones."""
+def _half_envelope(tones: Integers, points: Reals, n_fft: int) -> Reals:
+    """Real points give an envelope that is even in time."""
     spectrum = np.zeros((*points.shape[:-1], OVERSAMPLING * n_fft))
     spectrum[..., tones] = points
-    power = np.abs(np.fft.ifft(spectrum)) ** 2
-    return np.asarray(power / power.mean(axis=-1, keepdims=True))
+    samples = np.fft.rfft(spectrum)
+    return np.asarray((samples.real**2 + samples.imag**2) / np.sum(points**2, -1, keepdims=True))
+
+
+def envelope(tones: Integers, points: Reals, n_fft: int) -> Reals:
+    """Return a symbol's power over its mean, between the samples too. The last axis is tones."""
+    half = _half_envelope(tones, points, n_fft)
+    return np.concatenate([half, half[..., -2:0:-1]], axis=-1)
 
 
 def papr_db(tones: Integers, points: Reals, n_fft: int) -> Reals:
-    return np.asarray(10 * np.log10(envelope(tones, points, n_fft).max(axis=-1)))
+    return np.asarray(10 * np.log10(_half_envelope(tones, points, n_fft).max(axis=-1)))
 
 
 def rx_image_of(imbalance: Imbalance) -> complex:

@@ -122,13 +122,13 @@ def papr_db(values: Complexes) -> Reals:
 
 def pocs_phases(sizes: Reals, rounds: int, seed: int) -> Reals:
     """Return phases in radians for these magnitudes, by clipping and restoring them in turn."""
-    phases = np.random.default_rng(seed).uniform(-np.pi, np.pi, sizes.shape)
+    turns = np.exp(1j * np.random.default_rng(seed).uniform(-np.pi, np.pi, sizes.shape))
     rms = np.sqrt(np.sum(sizes**2, axis=-1, keepdims=True) / (OVERSAMPLING * N_FFT))
     for _ in range(rounds):
-        samples = _oversampled(sizes * np.exp(1j * phases))
-        samples /= np.maximum(np.abs(samples) / (_CLIP_LEVEL * rms), 1)
-        phases = np.angle(np.fft.fft(samples)[..., CARRIERS])
-    return phases
+        samples = _oversampled(sizes * turns)
+        samples *= 1 / np.maximum(np.abs(samples) / (_CLIP_LEVEL * rms), 1)
+        turns = np.sign(np.fft.fft(samples)[..., CARRIERS])
+    return np.asarray(np.angle(turns))
 
 
 def check_values(values: dict[str, list[float]], *, avoid_dc: bool) -> None:
