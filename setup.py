@@ -29,7 +29,7 @@ DIRECTIVES = {
     "binding": False,  # Python's introspection of the functions would double the time to compile
 }
 EXTRA_FLAGS = shlex.split(os.environ.get("HILBENCH_CFLAGS", ""))
-FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast", *EXTRA_FLAGS]
+FLAGS = ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=fast", *EXTRA_FLAGS]
 BUILDS = {"portable": FLAGS}
 if (
     platform.machine().lower() in ("x86_64", "amd64")

@@ -38,10 +38,12 @@ def ofdm() -> tuple[float, float]:
     """Its own frames: 64 carriers and 50 symbols of 8-PSK, the densest mapping that it offers."""
     rng, size, frames = np.random.default_rng(1), 50 * 48 * 3 // 8 - 4, 100
     sent, sink = rng.integers(0, 256, size * frames), blocks.vector_sink_c()
+    transmitter = digital.ofdm_tx(packet_length_tag_key="length", bps_payload=3)
+    transmitter.set_min_output_buffer(2**16)  # a whole frame must fit
     run(
         blocks.vector_source_b(sent.tolist()),
         blocks.stream_to_tagged_stream(1, 1, size, "length"),
-        digital.ofdm_tx(packet_length_tag_key="length", bps_payload=3),
+        transmitter,
         sink,
     )
     bursts = np.array(sink.data(), complex).reshape(frames, -1)

@@ -10,6 +10,7 @@ typedef struct {
 
 static int decide(float complex *points, unsigned char *types, unsigned n_fft, void *context) {
     Decisions *decisions = context;
+    if (!decisions->symbols_left) return 1;
     for (unsigned carrier = 0, symbol; carrier < n_fft; carrier++) {
         if (types[carrier] != OFDMFRAME_SCTYPE_DATA) continue;
         modemcf_demodulate(decisions->modem, points[carrier], &symbol);
@@ -55,9 +56,7 @@ void receive(int n_fft, int cp, int symbols, int period, int frames, unsigned ch
         decisions.next = decided + frame * symbols * n_fft;
         decisions.symbols_left = symbols;
         ofdmframesync_reset(receiver); /* a false lock must not cost it the next frame too */
-        for (int n = 0; n < period && decisions.symbols_left; n += n_fft)
-            ofdmframesync_execute(receiver, samples + frame * period + n,
-                                  period - n < n_fft ? period - n : n_fft);
+        ofdmframesync_execute(receiver, samples + frame * period, period);
     }
     ofdmframesync_destroy(receiver);
     modemcf_destroy(decisions.modem);

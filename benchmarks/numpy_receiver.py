@@ -75,6 +75,6 @@ class NumpyReceiver:
         channel = training.mean(axis=1)
         turns = np.vecdot(pilots[:, rows:], channel[:, None, data:])
         points = np.take(grid[:, rows:], self._bins[:data], axis=2)
-        points *= (np.float32(0.5 / _QAM.half_spacing) / channel[:, None, :data])
+        points *= np.float32(0.5 / _QAM.half_spacing) / channel[:, None, :data]
         points *= (turns / np.abs(turns))[..., None]
         return points

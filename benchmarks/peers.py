@@ -23,7 +23,16 @@ _SYMBOLS, _GAP, _SAMPLES = 50, 400, 2_000_000
 def _liquid_library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         target = f"{folder}/liquid.so"
-        command = ["cc", "-O2", "-shared", "-fPIC", str(HERE / "liquid.c"), "-lliquid", "-o", target]
+        command = [
+            "cc",
+            "-O2",
+            "-shared",
+            "-fPIC",
+            str(HERE / "liquid.c"),
+            "-lliquid",
+            "-o",
+            target,
+        ]
         if subprocess.run(command, capture_output=True, check=False).returncode:
             raise Missing("install libliquid-dev")
         return ctypes.CDLL(target)

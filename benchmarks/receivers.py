@@ -95,8 +95,8 @@ def viterbi(folder: Path) -> Iterator[Row]:
 
     def decode() -> tuple[float, float]:
         with Stopwatch() as watch:
-            decoded = [probe.viterbi(frame.ravel(), length + 6) for frame in soft]
-        return bits.size / watch.cpu_s, float(np.mean(np.array(decoded)[:, :length] != bits))
+            decoded = probe.viterbi(soft, length + 6)
+        return bits.size / watch.cpu_s, float(np.mean(decoded[:, :length] != bits))
 
     ber = decode()[1]
     require(ber < 6e-4, f"the BER is {ber:.2g}")

@@ -81,12 +81,16 @@ def memory(folder: Path) -> Iterator[Row]:
             "snr_db = { start = 10, stop = 28, step = 2 }\n[stop]\nmax_frames = 30\n"
         )
         out = folder / str(points)
-        yield _peak(f"Memory, {points} points, virtual radio", _hilbench("run", campaign, "--out", out))
+        yield _peak(
+            f"Memory, {points} points, virtual radio", _hilbench("run", campaign, "--out", out)
+        )
     with Stopwatch() as watch:
         subprocess.run(_hilbench("report", out), check=True, capture_output=True)
     size_mb = (out / "report.html").stat().st_size / 1e6
     is_met = watch.wall_s < 30 and size_mb < 10
-    yield Row("Report of 1000 points", f"{watch.wall_s:.1f} s, {size_mb:.1f} MB", "30 s, 10 MB", is_met)
+    yield Row(
+        "Report of 1000 points", f"{watch.wall_s:.1f} s, {size_mb:.1f} MB", "30 s, 10 MB", is_met
+    )
 
 
 def radio(folder: Path) -> Iterator[Row]:

@@ -5,8 +5,8 @@ from libc.math cimport sqrt
 from .payload cimport mix
 from .qam cimport nearest_level, nearest_point, point_at
 from .simd cimport (
-    LANES, absolute, if_less, lane_numbers, maximum, minimum, power, splat, splat_uint, store,
-    subtract, to_float, total, vec,
+    LANES, absolute, any_less, if_less, lane_numbers, maximum, minimum, power, scale, splat,
+    splat_uint, store, subtract, to_float, total, vec,
 )
 
 
@@ -23,34 +23,61 @@ cdef inline vec last_lanes(Points points) noexcept nogil:
     return if_less(to_float(lane_numbers()), splat(LANES - points.spare), splat(1), splat(0))
 
 
+cdef inline cvec payload_point(uvec counters, Modulation modulation) noexcept nogil:
+    cdef uvec words = mix(counters)
+    return point_at(
+        words & splat_uint(modulation.i_levels - 1),
+        (words >> 8) & splat_uint(modulation.q_levels - 1),
+        modulation,
+    )
+
+
+cdef int row_errors(
+    const cvec* row, Points points, uvec counters, Modulation modulation
+) noexcept nogil:
+    cdef uvec words, i_level, q_level
+    cdef vec used, errors = splat(0), last = last_lanes(points)
+    cdef Py_ssize_t n
+    for n in range(points.vectors):
+        words = mix(counters)
+        counters = counters + splat_uint(LANES)
+        i_level = words & splat_uint(modulation.i_levels - 1)
+        q_level = (words >> 8) & splat_uint(modulation.q_levels - 1)
+        used = last if n == points.vectors - 1 else splat(1)
+        errors = errors + used * to_float(gray_distance(
+            i_level ^ nearest_level(row[n].re, modulation.i_levels, modulation.half_spacing),
+            q_level ^ nearest_level(row[n].im, modulation.q_levels, modulation.half_spacing),
+        ))
+    return <int>total(errors)
+
+
 cdef Score score_payload(Points points, uvec counters, Modulation modulation) noexcept nogil:
     """Compare the points with the payload whose words start at these counters."""
-    cdef uvec i_mask = splat_uint(modulation.i_levels - 1)
-    cdef uvec q_mask = splat_uint(modulation.q_levels - 1)
-    cdef uvec words, i_level, q_level
-    cdef vec used, errors, error_energy, sent_energy, last = last_lanes(points)
-    cdef cvec z, sent
+    cdef uvec row_counters
+    cdef vec error_energy, sent_energy, farthest, last = last_lanes(points)
+    cdef vec safe = splat(0.999 * modulation.half_spacing)
+    cdef const cvec* row
+    cdef cvec error, sent
     cdef Score score = Score(0, 0, 0)
-    cdef Py_ssize_t row, n
-    for row in range(points.rows):
-        errors = error_energy = sent_energy = splat(0)
+    cdef Py_ssize_t index, n
+    for index in range(points.rows):
+        row, row_counters = points.first + index * points.stride, counters
+        error_energy = sent_energy = farthest = splat(0)
         for n in range(points.vectors):
-            words = mix(counters)
+            sent = payload_point(counters, modulation)
             counters = counters + splat_uint(LANES)
-            i_level = words & i_mask
-            q_level = (words >> 8) & q_mask
-            z, sent = points.first[row * points.stride + n], point_at(i_level, q_level, modulation)
-            used = last if n == points.vectors - 1 else splat(1)
-            error_energy = error_energy + used * power(subtract(z, sent))
-            sent_energy = sent_energy + used * power(sent)
-            errors = errors + used * to_float(gray_distance(
-                i_level ^ nearest_level(z.re, modulation.i_levels, modulation.half_spacing),
-                q_level ^ nearest_level(z.im, modulation.q_levels, modulation.half_spacing),
-            ))
+            error = subtract(row[n], sent)
+            if points.spare and n == points.vectors - 1:
+                error, sent = scale(error, last), scale(sent, last)
+            error_energy = error_energy + error.re * error.re + error.im * error.im
+            sent_energy = sent_energy + sent.re * sent.re + sent.im * sent.im
+            farthest = maximum(maximum(absolute(error.re), absolute(error.im)), farthest)
         counters = counters - splat_uint(points.spare)
         score.error_energy += total(error_energy)
         score.sent_energy += total(sent_energy)
-        score.bit_errors += <long long>total(errors)
+        # Only a point that has crossed a boundary, or is NaN, can hold an error.
+        if any_less(safe, farthest) or score.error_energy != score.error_energy:
+            score.bit_errors += row_errors(row, points, row_counters, modulation)
     return score
 
 
@@ -77,18 +104,13 @@ cdef float payload_match(
     Points points, const cvec* channel, uvec counters, Modulation modulation
 ) noexcept nogil:
     """Return the points' correlation with a payload, in standard deviations of a wrong one's."""
-    cdef uvec i_mask = splat_uint(modulation.i_levels - 1)
-    cdef uvec q_mask = splat_uint(modulation.q_levels - 1)
-    cdef uvec words
     cdef vec product, products = splat(0), squares = splat(0)
     cdef cvec z, sent
     cdef Py_ssize_t row, n
     for row in range(points.rows):
         for n in range(points.vectors):
-            words = mix(counters)
+            z, sent = points.first[row * points.stride + n], payload_point(counters, modulation)
             counters = counters + splat_uint(LANES)
-            z = points.first[row * points.stride + n]
-            sent = point_at(words & i_mask, (words >> 8) & q_mask, modulation)
             product = power(channel[n]) * (z.re * sent.re + z.im * sent.im)
             product = product * last_lanes(points) if n == points.vectors - 1 else product
             products = products + product
@@ -120,9 +142,9 @@ cdef void soft_bits(
     cdef int n, columns = vectors * LANES
     for n in range(vectors):
         energy = energy + power(channel[n])
-    cdef vec scale = splat(SOFT_SCALE * columns / (total(energy) + 1e-20))
+    cdef vec level = splat(SOFT_SCALE * columns / (total(energy) + 1e-20))
     for n in range(vectors):
-        weight = scale * power(channel[n])
+        weight = level * power(channel[n])
         plane = planes + n * LANES
         plane = soft_axis(row[n].re * unit, weight, modulation.i_levels, columns, plane)
         soft_axis(row[n].im * unit, weight, modulation.q_levels, columns, plane)

@@ -4,19 +4,22 @@ Windows are sums over whole periods. Running sums would carry a burst's rounding
 """
 
 from libc.math cimport sqrt
+from libc.string cimport memcpy
 
-from .samples cimport read
+from .samples cimport read, shifted
 from .simd cimport (
-    LANES, add, add_times_conj, cvec, if_less, join, load, power, scale, splat, square_root, store,
-    subtract, times_conj, totals, vec, zeros,
+    LANES, add, add_times_conj, any_less, cvec, if_less, join, load, maximum, power, scale, splat,
+    square_root, store, subtract, times_conj, totals, vec,
 )
 
 cdef enum:
+    SHORTEST_PERIOD = 16
     WINDOW = 9
     TRAINING_WINDOW = 6
     TRAINING_LAG = 4
     LOOK_AHEAD = 4
     SUMMED = SEARCH_PERIODS - TRAINING_LAG
+    OVERLAP = SUMMED - SEARCH_STARTS
     METRICS = SEARCH_STARTS + 16
 
 # Sums over each period: of the samples, of their power, and of their product with a later one.
@@ -26,20 +29,33 @@ cdef enum:
 ctypedef float PeriodSums[SUMMED + LANES]
 
 
-cdef void sum_periods(Span span, int period, int lag, PeriodSums* sums) noexcept nogil:
+cdef void sum_periods(Span span, int period, int lag, int kept, PeriodSums* sums) noexcept nogil:
+    """The first kept periods are the last ones that sums holds, and are not summed again."""
+    cdef int quantity
+    for quantity in range(QUANTITIES if kept else 0):
+        memcpy(sums[quantity], &sums[quantity][SEARCH_STARTS], OVERLAP * sizeof(float))
+    if period == SHORTEST_PERIOD:  # as a constant it unrolls the innermost loop
+        sum_from(kept, span, SHORTEST_PERIOD, lag, sums)
+    else:
+        sum_from(kept, span, period, lag, sums)
+
+
+cdef inline void sum_from(
+    Py_ssize_t kept, Span span, Py_ssize_t period, Py_ssize_t lag, PeriodSums* sums
+) noexcept nogil:
     cdef vec parts[QUANTITIES][LANES]
     cdef cvec z, amplitude, product
     cdef vec energy
-    cdef int group, lane, n, quantity, first
-    for group in range(SUMMED // LANES):
+    cdef Py_ssize_t group, lane, n, quantity, first
+    for group in range(kept // LANES, SUMMED // LANES):
         for lane in range(LANES):
             first = (group * LANES + lane) * period
-            amplitude = product = zeros()
-            energy = splat(0)
-            for n in range(period // LANES):
+            amplitude = read(span, first)
+            energy, product = power(amplitude), times_conj(read(span, first + lag), amplitude)
+            for n in range(1, period // LANES):
                 z = read(span, first + n * LANES)
                 amplitude = add(amplitude, z)
-                energy = energy + power(z)
+                energy = energy + z.re * z.re + z.im * z.im
                 product = add_times_conj(product, read(span, first + n * LANES + lag), z)
             parts[SUM_RE][lane], parts[SUM_IM][lane] = amplitude.re, amplitude.im
             parts[LAG_RE][lane], parts[LAG_IM][lane] = product.re, product.im
@@ -78,28 +94,42 @@ cdef inline vec periodicity(
     return if_less(splat(1e-5) * raw + splat(1e-36), energy, square_root(power(product)), splat(0))
 
 
-cdef int search(Span span, int period, bint training_repeats) noexcept nogil:
-    """Return the first period at which a frame may start, or SEARCH_STARTS if there is none."""
+cdef int search(Span span, int period, bint training_repeats, int rounds) noexcept nogil:
+    """Return the first period at which a frame may start, or rounds * SEARCH_STARTS if none."""
     cdef PeriodSums sums[QUANTITIES]
-    cdef float metric[METRICS]
-    cdef float repeats[SEARCH_STARTS + LANES]
-    cdef float score[SEARCH_STARTS + LOOK_AHEAD]
+    cdef PeriodSums training_sums[QUANTITIES]
+    cdef int done, start, kept
+    for done in range(rounds):
+        kept = OVERLAP if done else 0
+        sum_periods(span, period, period, kept, sums)
+        if training_repeats:  # that finds a frame whose short field is lost
+            sum_periods(span, period, TRAINING_LAG * period, kept, training_sums)
+        start = first_start(sums, &training_sums[0] if training_repeats else NULL, period)
+        if start < SEARCH_STARTS:
+            return done * SEARCH_STARTS + start
+        span = shifted(span, SEARCH_STARTS * period)
+    return rounds * SEARCH_STARTS
+
+
+cdef int first_start(PeriodSums* sums, PeriodSums* training_sums, int period) noexcept nogil:
+    cdef float metric[METRICS + LANES]
+    cdef float score[SEARCH_STARTS + LANES]
+    cdef vec scores, repeats, best = splat(0)
     cdef float threshold = max(3 / sqrt(WINDOW * period), 0.12)
-    cdef int n
-    sum_periods(span, period, period, sums)
+    cdef int vector, n
     for n in range(METRICS // LANES):
         store(&metric[n * LANES], periodicity(sums, n * LANES, period, WINDOW, 1))
-    for n in range(SEARCH_STARTS + LOOK_AHEAD):
-        score[n] = metric[n] - max(metric[n + 9], metric[n + 11])
-    if training_repeats:  # that finds a frame whose short field is lost
-        sum_periods(span, period, TRAINING_LAG * period, sums)
-        for n in range(SEARCH_STARTS // LANES + 1):
-            store(
-                &repeats[n * LANES],
-                periodicity(sums, n * LANES + 10, period, TRAINING_WINDOW, TRAINING_LAG),
-            )
-        for n in range(SEARCH_STARTS + LOOK_AHEAD):
-            score[n] = max(score[n], (repeats[n] - metric[n + 10]) / 2)
+    store(&metric[METRICS], splat(0))
+    for vector in range(SEARCH_STARTS // LANES + 1):
+        n = vector * LANES
+        scores = load(&metric[n]) - maximum(load(&metric[n + 9]), load(&metric[n + 11]))
+        if training_sums != NULL:
+            repeats = periodicity(training_sums, n + 10, period, TRAINING_WINDOW, TRAINING_LAG)
+            scores = maximum(scores, (repeats - load(&metric[n + 10])) * splat(0.5))
+        store(&score[n], scores)
+        best = maximum(scores, best)
+    if not any_less(splat(threshold), best):
+        return SEARCH_STARTS
     for n in range(SEARCH_STARTS):
         if score[n] > threshold and score[n] >= max(
             score[n + 1], score[n + 2], score[n + 3], score[n + LOOK_AHEAD]

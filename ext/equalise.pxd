@@ -14,6 +14,7 @@ cdef class Equaliser:
     cdef cvec* left
     cdef cvec* best_left
     cdef cvec* inverse
+    cdef cvec* steps
     cdef cvec* dc_terms
 
     cdef void smooth_channel(self, cvec* channel, double noise) noexcept nogil

@@ -3,7 +3,7 @@
 from libc.math cimport M_PI, atan2
 from libc.string cimport memcpy
 
-from .grid cimport cleaned, rotation
+from .grid cimport RECURRENCE_ROWS, cleaned
 from .simd cimport (
     add, complex_total, element, join, mirror, phasor, power, scale, splat, spread, squared,
     subtract, subtract_times, times, times_conj, total, zeros,
@@ -23,6 +23,7 @@ cdef class Equaliser:
         self.left = self.arena.cvecs(tables.vectors)
         self.best_left = self.arena.cvecs(tables.vectors)
         self.inverse = self.arena.cvecs(tables.data_vectors)
+        self.steps = self.arena.cvecs(tables.data_vectors)
         self.dc_terms = self.arena.cvecs(tables.data_vectors)
 
     cdef void smooth_channel(self, cvec* channel, double noise) noexcept nogil:
@@ -66,16 +67,30 @@ cdef class Equaliser:
     cdef void equalise(self, Grid grid, Model model, cvec* points) noexcept nogil:
         """Set the data columns of every row after the preamble to their zero-forcing estimate."""
         cdef int vectors = self.tables.vectors, data_vectors = self.tables.data_vectors
-        cdef cvec rx_image = spread(model.rx_image), tx_image = spread(model.tx_image), z
+        cdef cvec rx_image = spread(model.rx_image), tx_image = spread(model.tx_image), z, turn
         cdef vec gain = splat(1 / (1 - squared(model.tx_image)))
-        cdef Py_ssize_t row, n
+        cdef bint has_tx_image = model.tx_image != 0
+        cdef cvec* inverse = self.inverse
+        cdef Py_ssize_t first = self.tables.preamble_rows, row, following, n
+        cdef float step
         for n in range(data_vectors):
-            z = model.channel[n]
-            self.inverse[n] = scale(join(z.re, -z.im), gain / (power(z) + splat(1e-12)))
             self.dc_terms[n] = times(spread(model.dc), grid.dc_response[n])
-        for row in range(self.tables.preamble_rows, grid.rows):
+        for row in range(first, grid.rows):
+            # Between slips of the window, the timing turns each carrier alike from row to row.
+            if (row - first) % RECURRENCE_ROWS == 0 or grid.slips[row] != grid.slips[row - 1]:
+                following = min(row + 1, grid.rows - 1)
+                step = model.timing[following] - model.timing[row]
+                for n in range(data_vectors):
+                    z = times(
+                        model.channel[n], phasor(splat(model.timing[row]) * self.tables.carriers[n])
+                    )
+                    inverse[n] = scale(join(z.re, -z.im), gain / (power(z) + splat(1e-12)))
+                    self.steps[n] = phasor(splat(step) * self.tables.carriers[n])
+            turn = phasor(splat(model.phase[row]))
             for n in range(data_vectors):
                 z = cleaned(grid, row * vectors + n, rx_image, self.dc_terms[n])
-                z = times(z, self.inverse[n])
-                z = times_conj(z, rotation(model, row, self.tables.carriers[n]))
-                points[row * vectors + n] = subtract_times(z, tx_image, mirror(z))
+                z = times(z, times_conj(inverse[n], turn))
+                inverse[n] = times_conj(inverse[n], self.steps[n])
+                points[row * vectors + n] = (
+                    subtract_times(z, tx_image, mirror(z)) if has_tx_image else z
+                )

@@ -1,5 +1,7 @@
 """DC and CFO removal and the FFT, on LANES windows at once: one in each SIMD lane."""
 
+from libc.math cimport M_PI, cos, sin
+
 from .samples cimport read
 from .simd cimport (
     LANES, add, join, lane_numbers, phasor, scale, splat, spread, store, subtract, times, to_float,
@@ -25,6 +27,26 @@ cdef inline void butterfly(cvec* x, Py_ssize_t quarter, const float* twiddles) n
         if twiddles != NULL:
             results[n] = times(results[n], join(splat(twiddles[2 * n]), splat(twiddles[2 * n + 1])))
         x[(n + 1) * quarter] = results[n]
+
+
+cdef inline void last_steps(cvec* x, Py_ssize_t length) noexcept nogil:
+    """Transform 8 or 16 values. The compiler unrolls this, and folds the twiddles in."""
+    cdef float twiddles[6]
+    cdef double angle
+    cdef cvec first
+    cdef Py_ssize_t n, term
+    butterfly(x, length // 4, NULL)
+    for n in range(1, length // 4):
+        for term in range(3):
+            angle = -2 * M_PI * n * (2 - term if term < 2 else 3) / length
+            twiddles[2 * term], twiddles[2 * term + 1] = cos(angle), sin(angle)
+        butterfly(x + n, length // 4, twiddles)
+    for n in range(4):
+        if length == 16:
+            butterfly(x + 4 * n, 1, NULL)
+        else:
+            first = x[2 * n]
+            x[2 * n], x[2 * n + 1] = add(first, x[2 * n + 1]), subtract(first, x[2 * n + 1])
 
 
 cdef class Fft:
@@ -77,8 +99,7 @@ cdef class Fft:
     cdef void forward(self, cvec* values) noexcept nogil:
         """Transform in place, without scaling. Bin k ends up at place[k]."""
         cdef Py_ssize_t length = self.size, stride = 1, quarter, block, n
-        cdef cvec first
-        while length >= 4:
+        while length > 16:
             quarter = length // 4
             for block in range(stride):
                 butterfly(values + block * length, quarter, NULL)
@@ -86,8 +107,9 @@ cdef class Fft:
                     butterfly(values + block * length + n, quarter, self.twiddles + 6 * n * stride)
             length = quarter
             stride *= 4
-        if length == 2:
+        if length == 16:
             for block in range(stride):
-                first = values[2 * block]
-                values[2 * block] = add(first, values[2 * block + 1])
-                values[2 * block + 1] = subtract(first, values[2 * block + 1])
+                last_steps(values + 16 * block, 16)
+        else:
+            for block in range(stride):
+                last_steps(values + 8 * block, 8)

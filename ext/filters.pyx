@@ -1,7 +1,7 @@
 """Filters on I, Q pairs: multipath, and interpolation at any times."""
 
 from libc.math cimport floor
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from .memory cimport Arena
 from .simd cimport LANES, lane_numbers, load, splat, splat_uint, swap_pairs, to_float, total, vec
@@ -45,18 +45,19 @@ def multipath(const float[:, :, ::1] frames, const float[:, :, ::1] taps, float[
     cdef Arena arena = Arena()
     cdef float* padded = arena.floats(floats + 2 * echo + RUN_FLOATS) + echo
     cdef float* result = arena.floats(floats + echo + RUN_FLOATS)
+    cdef float* echoes = arena.floats(frames.shape[0] * echo)
     cdef float* target = &out[0, 0]
     with nogil:
-        memset(target, 0, whole * sizeof(float))
         for frame in range(frames.shape[0]):
             memcpy(padded, &frames[frame, 0, 0], floats * sizeof(float))
             for vector in range((floats + echo + RUN_FLOATS - 1) // RUN_FLOATS):
                 n = vector * RUN_FLOATS
                 convolve_run(padded + n, &taps[frame, 0, 0], taps.shape[1], <vec*>(result + n))
-            for n in range(floats):
-                target[frame * floats + n] += result[n]
-            for n in range(floats, floats + echo):
-                target[(frame * floats + n) % whole] += result[n]
+            memcpy(target + frame * floats, result, floats * sizeof(float))
+            memcpy(echoes + frame * echo, result + floats, echo * sizeof(float))
+        for frame in range(frames.shape[0]):
+            for n in range(echo):
+                target[((frame + 1) * floats + n) % whole] += echoes[frame * echo + n]
 
 
 def interpolate(

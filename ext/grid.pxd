@@ -4,6 +4,9 @@ from .memory cimport Arena
 from .samples cimport Span
 from .simd cimport cvec, phasor, splat, subtract_times, vec
 
+cdef enum:
+    RECURRENCE_ROWS = 32  # for so many rows a phasor may be advanced by products, in float32
+
 # [[rx_rx, rx_tx], [conj(rx_tx), tx_tx]] @ [rx_image, tx_image] = [rx, tx], over the noise.
 cdef struct ImageEquations:
     double rx_rx

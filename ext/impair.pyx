@@ -18,12 +18,15 @@ def distort(
     cdef Py_ssize_t vector, n, count = iq.shape[0]
     cdef cvec z, direct = spread(mu), image = spread(nu), bend = spread(cubic)
     cdef cvec constant = spread(offset)
+    cdef bint bends = cubic != 0
     with nogil:
         for vector in range(vectors_for(count)):
             n = vector * LANES
             z = fetch(&iq[n, 0], count - n)
             z = add_times_conj(times(direct, z), image, z)
-            put(&iq[n, 0], count - n, add(add(z, constant), times(bend, scale(z, power(z)))))
+            if bends:
+                z = add(z, times(bend, scale(z, power(z))))
+            put(&iq[n, 0], count - n, add(z, constant))
 
 
 def compress(float[:, ::1] iq, float saturation, float smoothness):

@@ -61,11 +61,9 @@ def find_start(block, int period, bint training_repeats):
     if period < 16 or period % 8:
         raise ValueError(f"the period must be a multiple of 8 from 16 up, got {period}")
     cdef Samples samples = hold(block, SEARCH_PERIODS * period)
-    for first in range(0, len(block), SEARCH_STARTS * period):
-        periods = search(samples.at(first), period, training_repeats)
-        if periods < SEARCH_STARTS:
-            return first + periods * period
-    return None
+    rounds = len(block) // (SEARCH_STARTS * period) + 1
+    periods = search(samples.at(0), period, training_repeats, rounds)
+    return periods * period if periods < rounds * SEARCH_STARTS else None
 
 
 def acquire(block, layout, long long near):
@@ -131,10 +129,14 @@ def soft_bits(points, channel, int bits):
 
 
 def viterbi(soft, Py_ssize_t zero_after):
-    cdef Py_ssize_t count = soft.size // 2
+    """Decode soft pairs of shape (n, 2), or each of (frames, n, 2)."""
+    frames = np.ascontiguousarray(soft, np.int16).reshape(-1, *soft.shape[soft.ndim - 2:])
+    cdef Py_ssize_t frame, count = frames.shape[1]
     cdef Viterbi decoder = Viterbi(count)
-    cdef const short* pairs = <const short*>decoder.arena.copy(soft, np.int16)
-    cdef unsigned char* bits = <unsigned char*>decoder.arena.zeroed(count)
+    bits = np.zeros(frames.shape[:2], np.uint8)
+    cdef const short[:, :, ::1] pairs = frames
+    cdef unsigned char[:, ::1] decoded = bits
     with nogil:
-        decoder.decode(pairs, count, zero_after, bits)
-    return np.frombuffer(bits[:count], dtype=np.uint8)
+        for frame in range(pairs.shape[0]):
+            decoder.decode(&pairs[frame, 0, 0], count, zero_after, &decoded[frame, 0])
+    return bits.reshape(soft.shape[:soft.ndim - 1])

@@ -1,17 +1,19 @@
 """Sample conversion, into a window of constant size that slides along the stream."""
 
 from libc.math cimport fabsf
-from libc.string cimport memmove
+from libc.string cimport memcpy, memmove
 
-from .simd cimport LANES, add, complex_total, make_complex, splat, squared, total, vec, zeros
+from .simd cimport (
+    LANES, add, complex_total, make_complex, splat, splat_uint, squared, store, to_float, total,
+    uvec, vec, zeros,
+)
 
 import numpy as np
 
 cdef enum:
     CHUNK = 4096  # samples converted at a time, so that they are used while still in the cache
 
-ctypedef fused integer:
-    short
+ctypedef fused byte:
     signed char
     unsigned char
 
@@ -33,15 +35,27 @@ cdef Pairs as_pairs(block) except *:
     return Pairs(<const char*>address, block.shape[0], SAMPLE_TYPES[block.dtype])
 
 
-cdef Py_ssize_t convert_integers(
-    const integer* pairs, Py_ssize_t count, float zero, float unit, float* re, float* im
+cdef void convert_shorts(const short* pairs, Py_ssize_t count, float* re, float* im) noexcept nogil:
+    """A pair is one little-endian word, whose halves can be parted without a shuffle."""
+    cdef vec unit = splat(2.0**-31)
+    cdef uvec words
+    cdef Py_ssize_t n
+    for n in range(count // LANES):
+        memcpy(&words, pairs + 2 * n * LANES, sizeof(words))
+        store(re + n * LANES, to_float(words << 16) * unit)
+        store(im + n * LANES, to_float(words & splat_uint(0xFFFF0000U)) * unit)
+    for n in range(count - count % LANES, count):
+        re[n], im[n] = pairs[2 * n] * 2.0**-15, pairs[2 * n + 1] * 2.0**-15
+
+
+cdef void convert_bytes(
+    const byte* pairs, Py_ssize_t count, float zero, float* re, float* im
 ) noexcept nogil:
-    """Return the bytes consumed."""
+    cdef float unit = 2.0**-7
     cdef Py_ssize_t n
     for n in range(count):
         re[n] = (pairs[2 * n] - zero) * unit
         im[n] = (pairs[2 * n + 1] - zero) * unit
-    return 2 * count * sizeof(integer)
 
 
 cdef int convert_floats(const float* pairs, Py_ssize_t count, float* re, float* im) noexcept nogil:
@@ -82,18 +96,14 @@ cdef class Samples:
         cdef float* re = self.re + (self.end - self.first)
         cdef float* im = self.im + (self.end - self.first)
         if pairs.kind == INT16:
-            pairs.data += convert_integers(<const short*>pairs.data, count, 0, 2.0**-15, re, im)
+            convert_shorts(<const short*>pairs.data, count, re, im)
         elif pairs.kind == INT8:
-            pairs.data += convert_integers(
-                <const signed char*>pairs.data, count, 0, 2.0**-7, re, im
-            )
+            convert_bytes(<const signed char*>pairs.data, count, 0, re, im)
         elif pairs.kind == UINT8:
-            pairs.data += convert_integers(
-                <const unsigned char*>pairs.data, count, 127.5, 2.0**-7, re, im
-            )
+            convert_bytes(<const unsigned char*>pairs.data, count, 127.5, re, im)
         else:
             self.invalid_count += convert_floats(<const float*>pairs.data, count, re, im)
-            pairs.data += 2 * count * sizeof(float)
+        pairs.data += count * (8 if pairs.kind == FLOAT32 else 4 if pairs.kind == INT16 else 2)
         pairs.count -= count
         self.end += count
 

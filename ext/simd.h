@@ -35,7 +35,6 @@ PRIMITIVE uvec to_uint(vec x) { return (uvec)__builtin_convertvector(x, ivec); }
 PRIMITIVE uvec bits_of(vec x) { return (uvec)x; }
 PRIMITIVE vec from_bits(uvec x) { return (vec)x; }
 PRIMITIVE vec absolute(vec x) { return (vec)((uvec)x & 0x7fffffffu); }
-PRIMITIVE svec greater_short(svec a, svec b) { return a > b; } /* -1 where true */
 
 /* a < b ? yes : no, so that NaN gives no. */
 PRIMITIVE vec if_less(vec a, vec b, vec yes, vec no) {
@@ -63,6 +62,29 @@ PRIMITIVE float total(vec x) {
     __m128 half = _mm256_castps256_ps128(x) + _mm256_extractf128_ps(x, 1);
     half += _mm_movehl_ps(half, half);
     return half[0] + half[1];
+}
+
+/* Lane i of the result is the total of rows[i]. */
+PRIMITIVE vec totals(const vec *rows) {
+    __m256 pairs[4], quads[2];
+    for (int i = 0; i < 4; i++)
+        pairs[i] = _mm256_blend_ps(rows[2 * i], rows[2 * i + 1], 0xaa) +
+                   swap_pairs(_mm256_blend_ps(rows[2 * i + 1], rows[2 * i], 0xaa));
+    for (int i = 0; i < 2; i++)
+        quads[i] = _mm256_blend_ps(pairs[2 * i], pairs[2 * i + 1], 0xcc) +
+                   _mm256_shuffle_ps(pairs[2 * i], pairs[2 * i + 1], 0x4e);
+    return _mm256_blend_ps(quads[0], quads[1], 0xf0) +
+           _mm256_permute2f128_ps(quads[0], quads[1], 0x21);
+}
+
+PRIMITIVE int any_less(vec a, vec b) { return _mm256_movemask_ps((vec)(a < b)); }
+
+/* Bits 2i and 2i + 1 of the result are set where lane i of even, and of odd, is negative. */
+PRIMITIVE uint64_t interleave_signs(svec even, svec odd) {
+    return (uint32_t)_mm256_movemask_epi8(_mm256_shuffle_epi8(
+        _mm256_packs_epi16((__m256i)even, (__m256i)odd),
+        _mm256_set_epi64x(0x0f070e060d050c04, 0x0b030a0209010800, 0x0f070e060d050c04,
+                          0x0b030a0209010800)));
 }
 
 PRIMITIVE void interleave_short(svec even, svec odd, svec *out) {
@@ -100,6 +122,24 @@ PRIMITIVE vec odd_lanes(vec a, vec b) { return SHUFFLE(ivec, a, b, 1, 3, 5, 7); 
 PRIMITIVE vec zip_low(vec a, vec b) { return SHUFFLE(ivec, a, b, 0, 4, 1, 5); }
 PRIMITIVE vec zip_high(vec a, vec b) { return SHUFFLE(ivec, a, b, 2, 6, 3, 7); }
 PRIMITIVE float total(vec x) { return (x[0] + x[2]) + (x[1] + x[3]); }
+
+PRIMITIVE vec totals(const vec *rows) {
+    vec first = even_lanes(rows[0], rows[1]) + odd_lanes(rows[0], rows[1]);
+    vec second = even_lanes(rows[2], rows[3]) + odd_lanes(rows[2], rows[3]);
+    return even_lanes(first, second) + odd_lanes(first, second);
+}
+
+PRIMITIVE int any_less(vec a, vec b) {
+    ivec mask = a < b;
+    return mask[0] | mask[1] | mask[2] | mask[3];
+}
+
+PRIMITIVE uint64_t interleave_signs(svec even, svec odd) {
+    svec place = {1, 1 << 2, 1 << 4, 1 << 6, 1 << 8, 1 << 10, 1 << 12, 1 << 14};
+    uvec bits = (uvec)(((even >> 15) & place) | ((odd >> 15) & (place << 1)));
+    uint32_t halves = bits[0] | bits[1] | bits[2] | bits[3];
+    return (halves | halves >> 16) & 0xffff;
+}
 
 PRIMITIVE vec square_root(vec x) {
     for (int i = 0; i < LANES; i++) x[i] = __builtin_sqrtf(x[i]);

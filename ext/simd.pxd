@@ -28,8 +28,10 @@ cdef extern from "simd.h" nogil:
     vec if_less(vec a, vec b, vec yes, vec no)
     vec swap_pairs(vec x)
     float total(vec x)
+    vec totals(const vec* rows)
+    bint any_less(vec a, vec b)
     void transpose(vec* rows)
-    svec greater_short(svec a, svec b)
+    unsigned long long interleave_signs(svec even, svec odd)
     svec maximum_short(svec a, svec b)
     void interleave_short(svec even, svec odd, svec* out)
 
@@ -125,15 +127,6 @@ cdef inline vec load(const float* values) noexcept nogil:
 
 cdef inline void store(float* values, vec x) noexcept nogil:
     (<vec*>values)[0] = x
-
-
-cdef inline vec totals(vec* rows) noexcept nogil:
-    """Return the total of each of LANES vectors, which this overwrites."""
-    cdef int lane
-    transpose(rows)
-    for lane in range(1, LANES):
-        rows[0] = rows[0] + rows[lane]
-    return rows[0]
 
 
 cdef inline vec horner(vec x, vec inner, float coefficient) noexcept nogil:

@@ -72,16 +72,18 @@ cdef class Stream:
 
     cdef void advance(self) noexcept nogil:
         """Go on until more samples are needed."""
-        cdef int period = self.tables.n_fft // 4, periods
+        cdef int period = self.tables.n_fft // 4, stride = SEARCH_STARTS * period, periods, rounds
+        cdef int beyond = max(SEARCH_PERIODS * period - stride, self.acquirer.reach())
         while True:
             while not self.acquired:
-                if not self.has(self.cursor + SEARCH_STARTS * period + max(
-                    (SEARCH_PERIODS - SEARCH_STARTS) * period, self.acquirer.reach()
-                )):
+                if not self.has(self.cursor + stride + beyond):
                     return
-                periods = search(self.samples.at(self.cursor), period, self.tables.training_repeats)
+                rounds = (self.samples.end - self.cursor - beyond) // stride
+                periods = search(
+                    self.samples.at(self.cursor), period, self.tables.training_repeats, rounds
+                )
                 self.cursor += periods * period
-                if periods < SEARCH_STARTS:
+                if periods < rounds * SEARCH_STARTS:
                     self.acquired = self.acquirer.acquire(
                         self.samples.at(self.cursor), self.cursor, &self.found
                     )

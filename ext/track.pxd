@@ -17,6 +17,7 @@ cdef class Tracker:
     cdef int pilot_vectors
     cdef cvec* pilots
     cdef cvec* sums  # one row of pilots
+    cdef cvec* ramps  # a row's timing phasors, then their steps from row to row
     cdef float* re  # a phasor for each row
     cdef float* im
     cdef float* forward_re

@@ -2,7 +2,7 @@
 
 from libc.math cimport M_PI, atan2, rint, sqrt
 
-from .grid cimport cleaned, rotation
+from .grid cimport RECURRENCE_ROWS, cleaned, rotation
 from .qam cimport nearest_point
 from .simd cimport (
     LANES, add, add_times_conj, angle, complex_total, join, load, mirror, phasor, power, scale,
@@ -45,6 +45,7 @@ cdef class Tracker:
         self.pilot_vectors = tables.vectors - tables.data_vectors
         self.pilots = self.arena.cvecs(tables.max_rows * self.pilot_vectors)
         self.sums = self.arena.cvecs(self.pilot_vectors)
+        self.ramps = self.arena.cvecs(2 * tables.data_vectors)
         self.re = self.arena.floats(tables.max_rows)
         self.im = self.arena.floats(tables.max_rows)
         self.forward_re = self.arena.floats(tables.max_rows)
@@ -219,9 +220,10 @@ cdef class Tracker:
         """Refine phase and timing from the nearest constellation points, and turn points too."""
         cdef int vectors = self.tables.vectors, data_vectors = self.tables.data_vectors
         cdef const vec* carriers = self.tables.carriers
+        cdef const cvec* channel = model.channel
         cdef vec weight, lever, energy, energies, tilts, spreads
-        cdef cvec decided, product, products
-        cdef int row, n
+        cdef cvec decided, product, products, turn
+        cdef Py_ssize_t row, n
         energies = tilts = splat(0)
         for n in range(data_vectors):
             energies = energies + power(model.channel[n])
@@ -233,7 +235,7 @@ cdef class Tracker:
             products = zeros()
             energies = tilts = spreads = splat(0)
             for n in range(data_vectors):
-                weight, lever = power(model.channel[n]), carriers[n] - splat(centre)
+                weight, lever = power(channel[n]), carriers[n] - splat(centre)
                 decided = nearest_point(points[row * vectors + n], modulation)
                 product = scale(times_conj(points[row * vectors + n], decided), weight)
                 energy = weight * power(decided)
@@ -252,13 +254,23 @@ cdef class Tracker:
         rate *= corrections.track_clock
         if corrections.track_phase:
             self.smooth_phase(rows - first_row)
+        cdef cvec* ramps = self.ramps
+        for n in range(data_vectors):
+            ramps[data_vectors + n] = phasor(
+                splat(rate * (self.tables.n_fft + self.tables.cp)) * carriers[n]
+            )
         for row in range(first_row, rows):
             timing = rate * self.tables.times[row]
             phase = self.wander[row - first_row] if corrections.track_phase else 0
             phase -= centre * timing
             model.phase[row] += phase
             model.timing[row] += timing
+            if (row - first_row) % RECURRENCE_ROWS == 0:
+                for n in range(data_vectors):
+                    ramps[n] = phasor(splat(timing) * carriers[n])
+            turn = phasor(splat(phase))
             for n in range(data_vectors):
                 points[row * vectors + n] = times_conj(
-                    points[row * vectors + n], phasor(splat(phase) + splat(timing) * carriers[n])
+                    points[row * vectors + n], times(ramps[n], turn)
                 )
+                ramps[n] = times(ramps[n], ramps[data_vectors + n])

@@ -10,7 +10,7 @@ cdef enum:
 cdef class Viterbi:
     cdef Arena arena
     cdef svec* signs
-    cdef svec* decisions
+    cdef unsigned long long* decisions  # a word for each step, a bit for each state
 
     cdef void decode(
         self, const short* soft, Py_ssize_t count, Py_ssize_t zero_after, unsigned char* bits

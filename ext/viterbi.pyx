@@ -1,24 +1,29 @@
 """Viterbi decoding of the rate-1/2, K=7 convolutional code, with 16-bit metrics."""
 
-from .simd cimport SHORT_LANES, greater_short, interleave_short, maximum_short, splat_short
+from .simd cimport SHORT_LANES, interleave_short, interleave_signs, maximum_short, splat_short
 
 import numpy as np
 
 cdef enum:
     STATES = 64
     HALF = STATES // 2 // SHORT_LANES  # vectors in half of the states
-    BATCH = 16  # steps whose decisions share a 16-bit word
+    BATCH = 16  # steps after which the metrics are brought back to zero
+
+
+cdef inline svec flipped(svec values, int state, int generator) noexcept nogil:
+    """A coded bit is linear in the state, so the first vector's signs serve for all of them."""
+    return -values if parity(2 * state & generator) else values
 
 
 cdef class Viterbi:
     def __init__(self, Py_ssize_t max_bits):
         self.arena = Arena()
         signs = [
-            [2 * <int>parity(2 * state & generator) - 1 for state in range(STATES // 2)]
+            [2 * <int>parity(2 * state & generator) - 1 for state in range(SHORT_LANES)]
             for generator in (FIRST_GENERATOR, SECOND_GENERATOR)
         ]
         self.signs = <svec*>self.arena.copy(signs, np.int16)
-        self.decisions = <svec*>self.arena.zeroed((max_bits // BATCH + 1) * STATES * sizeof(short))
+        self.decisions = <unsigned long long*>self.arena.zeroed(max_bits * STATES // 8)
 
     cdef void decode(
         self, const short* soft, Py_ssize_t count, Py_ssize_t zero_after, unsigned char* bits
@@ -29,47 +34,52 @@ cdef class Viterbi:
         """
         cdef svec metrics[2 * HALF]
         cdef svec updated[2 * HALF]
-        cdef svec chosen[2 * HALF]  # for even states, then for odd ones
-        cdef svec branch, low, high, first, second
+        cdef svec branch, low, high, even, odd, first, second
+        cdef svec first_signs = self.signs[0], second_signs = self.signs[1]
         cdef short latest[STATES]
-        cdef Py_ssize_t batch, step, steps = 0
+        cdef unsigned long long chosen
+        cdef unsigned long long* decisions = self.decisions
+        cdef Py_ssize_t batch, step
         cdef int n
         for n in range(STATES):
             latest[n] = -8000 if n else 0
         for batch in range((count + BATCH - 1) // BATCH):
-            steps = min(BATCH, count - batch * BATCH)
             for n in range(2 * HALF):
                 # Only differences count, and those stay under 12 * 510.
                 metrics[n] = (<svec*>latest)[n] - splat_short(latest[0])
-                chosen[n] = splat_short(0)
-            for step in range(batch * BATCH, batch * BATCH + steps):
-                first, second = splat_short(soft[2 * step]), splat_short(soft[2 * step + 1])
+            for step in range(batch * BATCH, min((batch + 1) * BATCH, count)):
+                first = first_signs * splat_short(soft[2 * step])
+                second = second_signs * splat_short(soft[2 * step + 1])
+                chosen = 0
                 for n in range(HALF):
-                    branch = self.signs[n] * first + self.signs[HALF + n] * second
+                    branch = flipped(first, n * SHORT_LANES, FIRST_GENERATOR)
+                    branch = branch + flipped(second, n * SHORT_LANES, SECOND_GENERATOR)
                     low, high = metrics[n], metrics[HALF + n]
-                    chosen[n] = (chosen[n] << 1) - greater_short(high - branch, low + branch)
-                    chosen[HALF + n] = (chosen[HALF + n] << 1) - greater_short(
-                        high + branch, low - branch
+                    even = maximum_short(low + branch, high - branch)
+                    odd = maximum_short(low - branch, high + branch)
+                    interleave_short(even, odd, updated + 2 * n)
+                    chosen |= interleave_signs(low + branch - even, low - branch - odd) << (
+                        2 * n * SHORT_LANES
                     )
-                    interleave_short(
-                        maximum_short(low + branch, high - branch),
-                        maximum_short(low - branch, high + branch),
-                        updated + 2 * n,
-                    )
+                decisions[step] = chosen
                 for n in range(2 * HALF):
                     metrics[n] = updated[n]
             for n in range(2 * HALF):
                 (<svec*>latest)[n] = metrics[n]
-                self.decisions[2 * HALF * batch + n] = chosen[n] << <int>(BATCH - steps)
 
-        cdef const unsigned short* decisions = <const unsigned short*>self.decisions
-        cdef size_t state = 0, word, index
+        cdef size_t state = 0
         for n in range(STATES):
             if latest[n] > latest[state]:
                 state = n
-        for index in reversed(range(<size_t>count)):
-            if index + 1 == <size_t>zero_after:
-                state = 0
-            bits[index] = state & 1
-            word = decisions[index // BATCH * STATES + (state & 1) * (STATES // 2) + (state >> 1)]
-            state = state >> 1 | (word >> (BATCH - 1 - index % BATCH) & 1) << 5
+        zero_after = zero_after if 0 < zero_after <= count else 0
+        trace_back(decisions + zero_after, count - zero_after, state, bits + zero_after)
+        trace_back(decisions, zero_after, 0, bits)
+
+
+cdef void trace_back(
+    const unsigned long long* decisions, size_t count, size_t state, unsigned char* bits
+) noexcept nogil:
+    while count:
+        count -= 1
+        bits[count] = state & 1
+        state = state >> 1 | (decisions[count] >> state & 1) << 5

@@ -16,6 +16,7 @@ cdef struct Mode:
     int data_bits  # in a symbol
     Modulation modulation
     const short* places  # of a symbol's coded bits, punctured ones included, among its soft bits
+    const short* sources  # the inverse: which coded bit each soft bit is
 
 
 cdef class Decoder:

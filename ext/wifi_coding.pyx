@@ -1,5 +1,7 @@
 """802.11a's bit processing: between equalised points and checked bytes."""
 
+from libc.string cimport memcpy
+
 from .demap cimport soft_bits
 from .qam cimport modulation_of, point_at
 from .simd cimport LANES, splat_uint, uvec
@@ -8,7 +10,10 @@ from .viterbi cimport FIRST_GENERATOR, SECOND_GENERATOR, parity
 import numpy as np
 
 cdef enum:
-    MAX_BITS = SERVICE_BITS + 8 * MAX_PSDU_BYTES + TAIL_BITS + 216
+    MAX_DATA_BITS = 216  # in a symbol
+    MAX_BITS = SERVICE_BITS + 8 * MAX_PSDU_BYTES + TAIL_BITS + MAX_DATA_BITS
+    SCRAMBLER_PERIOD = 127
+    MEMORY = 6  # of the encoder, which starts with zeros
 
 
 cdef inline uvec gray_level(const unsigned int* planes, int levels) noexcept nogil:
@@ -19,6 +24,21 @@ cdef inline uvec gray_level(const unsigned int* planes, int levels) noexcept nog
         planes += DATA_CARRIERS
         levels //= 2
     return level
+
+
+cdef inline unsigned char coded_bit(const unsigned char* bit, int generator) noexcept nogil:
+    cdef unsigned char result = 0
+    cdef Py_ssize_t delay
+    for delay in range(MEMORY + 1):
+        result ^= bit[-delay] & generator >> delay & 1
+    return result
+
+
+cdef inline unsigned char pack_byte(const unsigned char* bits) noexcept nogil:
+    """The product gathers one bit of each byte of a little-endian word in its top byte."""
+    cdef unsigned long long word
+    memcpy(&word, bits, 8)
+    return word * 0x0102040810204080ULL >> 56
 
 
 cdef class Decoder:
@@ -33,12 +53,13 @@ cdef class Decoder:
             entry.modulation = modulation_of(mode.modulation.bits)
             places = np.where(mode.places < 0, PLANE_VALUES, mode.places)
             entry.places = <short*>self.arena.copy(places, np.int16)
+            entry.sources = <short*>self.arena.copy(np.argsort(places), np.int16)
         table = np.arange(256)
         for _ in range(8):
             table = table >> 1 ^ (table & 1) * 0xEDB88320
         self.crc_table = <unsigned int*>self.arena.copy(table, np.uintc)
         self.soft = <short*>self.arena.zeroed(2 * MAX_BITS * sizeof(short))
-        self.bits = <unsigned char*>self.arena.zeroed(MAX_BITS)
+        self.bits = <unsigned char*>self.arena.zeroed(MEMORY + MAX_BITS) + MEMORY
         self.psdu = <unsigned char*>self.arena.zeroed(MAX_PSDU_BYTES)
 
     cdef void decode(
@@ -48,7 +69,7 @@ cdef class Decoder:
         cdef float planes[PLANE_VALUES + 1]
         cdef short rounded[PLANE_VALUES + 1]
         cdef short* soft = self.soft
-        cdef int row, n
+        cdef Py_ssize_t row, group, n
         rounded[PLANE_VALUES] = 0
         for row in range(points.rows):
             soft_bits(
@@ -56,23 +77,26 @@ cdef class Decoder:
             )
             for n in range(mode.modulation.bits * DATA_CARRIERS):
                 rounded[n] = <short>(<int>(planes[n] + <float>256.5) - 256)
-            for n in range(2 * mode.data_bits):
-                soft[n] = rounded[mode.places[n]]
+            for group in range(mode.data_bits // 4):
+                for n in range(8):
+                    soft[8 * group + n] = rounded[mode.places[8 * group + n]]
             soft += 2 * mode.data_bits
         self.viterbi.decode(self.soft, points.rows * mode.data_bits, zero_after, self.bits)
 
     cdef void encode(self, Mode mode, int rows, int stride, cvec* sent) noexcept nogil:
         """Set the data columns of sent to the points that the decoded bits stand for."""
-        cdef unsigned int planes[PLANE_VALUES + 1]
+        cdef unsigned int planes[PLANE_VALUES]
         cdef const unsigned int* q_planes = planes + (mode.modulation.bits + 1) // 2 * DATA_CARRIERS
         cdef const unsigned char* bits = self.bits
-        cdef unsigned int state = 0
-        cdef int row, n
+        cdef unsigned char coded[2 * MAX_DATA_BITS]
+        cdef Py_ssize_t row, group, n
         for row in range(rows):
             for n in range(mode.data_bits):
-                state = state << 1 | bits[n]
-                planes[mode.places[2 * n]] = parity(state & FIRST_GENERATOR)
-                planes[mode.places[2 * n + 1]] = parity(state & SECOND_GENERATOR)
+                coded[2 * n] = coded_bit(bits + n, FIRST_GENERATOR)
+                coded[2 * n + 1] = coded_bit(bits + n, SECOND_GENERATOR)
+            for group in range(mode.modulation.bits * DATA_CARRIERS // 8):
+                for n in range(8):
+                    planes[8 * group + n] = coded[mode.sources[8 * group + n]]
             bits += mode.data_bits
             for n in range(DATA_CARRIERS // LANES):
                 sent[row * stride + n] = point_at(
@@ -112,16 +136,15 @@ cdef class Decoder:
     cdef bint descramble_and_check(self, int length) noexcept nogil:
         """Fill psdu, and return whether its FCS is right."""
         cdef unsigned int byte, state = 0, crc = 0xFFFFFFFFU
-        cdef int n, bit
-        for n in range(7):  # SERVICE opens with zeros, so these are the scrambler's own bits
-            state = state << 1 | self.bits[n]
-        for _ in range(7, SERVICE_BITS):
-            state = state << 1 | ((state >> 6 ^ state >> 3) & 1)
+        cdef unsigned char sequence[SCRAMBLER_PERIOD + 8]
+        cdef int n, place = SERVICE_BITS
+        for n in range(SCRAMBLER_PERIOD + 8):
+            # SERVICE opens with zeros, so its first seven bits are the scrambler's own.
+            sequence[n] = self.bits[n] if n < 7 else (state >> 6 ^ state >> 3) & 1
+            state = state << 1 | sequence[n]
         for n in range(length):
-            byte = self.field(SERVICE_BITS + 8 * n, 8)
-            for bit in range(8):
-                state = state << 1 | ((state >> 6 ^ state >> 3) & 1)
-                byte ^= (state & 1) << bit
+            byte = pack_byte(self.bits + SERVICE_BITS + 8 * n) ^ pack_byte(sequence + place)
+            place += 8 - SCRAMBLER_PERIOD if place + 8 >= SCRAMBLER_PERIOD else 8
             self.psdu[n] = byte
             crc = crc >> 8 ^ self.crc_table[(crc ^ byte) & 0xFF]
         # Four zero bytes would pass, as the FCS of nothing.
