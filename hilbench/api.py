@@ -47,6 +47,8 @@ def run_campaign(
     from hilbench.campaign.runner import run_job
     from hilbench.report.build import report_folder
 
+    if jobs < 1:
+        raise InputError(f"jobs = {jobs} cannot be used. Give 1 or more.")
     job = load_job(campaign, str(bench), Path(model) if model else None)
     run_job(job, Path(out), jobs=jobs, if_cut_short=report_folder)
     return report_folder(Path(out))

@@ -16,17 +16,21 @@ _UNITS = {
     "_c": "°C",
     "_mbps": "Mbit/s",
     "_samples": "samples",
+    "_spacings2": "spacings²",
+    "_spacings": "spacings",
 }
-_CAPITALS = re.compile(r"\b(ber|fer|evm|snr|cfo|iq|tx|rx|lo|dc|adc|fcs|fft|cp|mse|papr|rms|fir)\b")
+_CAPITALS = re.compile(
+    r"\b([bfs]er|evm|snr|cfo|iq|[tr]x|lo|a?dc|fcs|fft|cp|n?mse|papr|rms|fir|crb|ccdf|ml|pder)\b"
+)
 
 
 def name_and_unit(column: str) -> tuple[str, str]:
     """Return ("IQ gain", "dB") for ``iq_gain_db``."""
     stem = column.rpartition(".")[2]
     suffix = next((suffix for suffix in _UNITS if stem.endswith(suffix)), "")
-    words = (
-        column.replace(".", " ") if stem in ("name", "model", "cfo") else stem.removesuffix(suffix)
-    )
+    words = stem.removesuffix(suffix)
+    if stem in ("name", "model", "cfo"):  # alone, these would not say of what
+        words = column.removesuffix(".name").replace(".", " ")
     name = _CAPITALS.sub(lambda match: match[0].upper(), words.replace("_", " "))
     return name[:1].upper() + name[1:], _UNITS.get(suffix, "")
 

@@ -136,7 +136,7 @@ def log_y(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(power_of_ten))
     axes.yaxis.set_minor_locator(NullLocator())
     low, high = axes.get_ylim()
-    if 0 < high < 30 * low:  # always show a power of ten on each side
+    if 0 < high < 100 * low:  # always show a power of ten on each side
         axes.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
 
 

@@ -1,5 +1,6 @@
 """Curves of results against the main swept value, with their intervals."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
@@ -19,6 +20,7 @@ from hilbench.report.canvas import GREY, INK, MARKERS, PALETTE, Plate
 
 _MAX_BACKGROUND = 200
 _RATES = ("ber", "fer")
+_LOGARITHMIC = re.compile(r"(^|_)([bfs]er|n?mse|crb|ccdf|rate|es)(_(?!db)|$)")
 
 
 @dataclass
@@ -87,7 +89,7 @@ def pick_series(series: list[Series]) -> list[Series]:
 
 def _values(rows: list[Row], column: str) -> Reals:
     values = np.array([number(row, column) for row in rows], dtype=float)
-    return np.where(values > 0, values, np.nan) if column.endswith(_RATES) else values
+    return np.where(values > 0, values, np.nan) if _LOGARITHMIC.search(column) else values
 
 
 def _draw(axes: Axes, x: Abscissa, column: str, shown: list[Series], others: list[Series]) -> None:
@@ -102,6 +104,7 @@ def _draw(axes: Axes, x: Abscissa, column: str, shown: list[Series], others: lis
         rows = series.measured
         places = np.array(list(map(x.of, rows)), dtype=float)
         value, low, high = (_values(rows, column + end) for end in ("", "_low", "_high"))
+        low = np.where(np.isnan(low) & np.isfinite(high), value / 10, low)  # it reaches zero
         is_dense = len(rows) > 40
         axes.plot(places, value, color=colour, marker="" if is_dense else marker, ls=line, zorder=3)
         seen = np.isfinite(value)
@@ -118,12 +121,13 @@ def _draw(axes: Axes, x: Abscissa, column: str, shown: list[Series], others: lis
             axes.plot(
                 places, expected, "--" if line == "-" else "_", color=colour, marker="x", zorder=2
             )
-    if column in _RATES and axes.has_data() and np.isfinite(axes.dataLim.y1):
+    if _LOGARITHMIC.search(column) and axes.has_data() and np.isfinite(axes.dataLim.y1):
         canvas.log_y(axes)
     axes.set_ylabel(label(column))
     x.mark(axes)
     if not np.isfinite(axes.dataLim.y1):
-        canvas.say_empty(axes, "No frames were found")
+        is_zero = any(number(row, column) == 0 for series in shown for row in series.measured)
+        canvas.say_empty(axes, "Zero at every point" if is_zero else "Nothing was measured")
 
 
 def _draw_references(axes: Axes, x: Abscissa, column: str, shown: list[Series]) -> list[Line2D]:

@@ -220,6 +220,7 @@ def _point_section(run: Run, title: str, row: Row) -> Section:
 def _results_tables(run: Run) -> list[Table]:
     keys = [key for key in run.swept if key in (*run.varied, "repeat")]
     candidates = ["frames", "frames_missed", "bit_errors", "ber", "evm_db", "evm_gap_db"]
+    candidates += ["bits_per_sample"] * (len({row["bits_per_sample"] for row in run.measured}) > 1)
     candidates += [
         "measured_snr_db",
         "measured_cfo_hz",

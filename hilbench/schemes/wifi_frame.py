@@ -105,7 +105,7 @@ def frame_layout() -> Layout:
 
 def encode(bits: Bits, mode: Mode) -> Complexes:
     """Code, puncture, interleave and map whole symbols of bits; shape (symbols, 48)."""
-    coded = np.column_stack([np.convolve(bits, taps)[: bits.size] % 2 for taps in _GENERATORS])
+    coded = np.column_stack([np.convolve(bits, taps)[: bits.size] & 1 for taps in _GENERATORS])
     coded = coded.reshape(-1, 2 * mode.data_bits)
     planes = np.zeros((coded.shape[0], mode.modulation.bits * _DATA), dtype=np.int64)
     planes[:, mode.places[mode.places >= 0]] = coded[:, mode.places >= 0]
@@ -113,7 +113,7 @@ def encode(bits: Bits, mode: Mode) -> Complexes:
         planes.reshape(-1, mode.modulation.bits, _DATA), [(mode.modulation.bits + 1) // 2], 1
     )
     # A level's binary digits are the running XOR of its Gray code.
-    levels = [2 ** np.arange(gray.shape[1])[::-1] @ (np.cumsum(gray, axis=1) % 2) for gray in axes]
+    levels = [2 ** np.arange(gray.shape[1])[::-1] @ (np.cumsum(gray, axis=1) & 1) for gray in axes]
     return mode.modulation.points(*levels)
 
 

@@ -124,7 +124,7 @@ def test_a_channel_and_a_filter_reach_the_radio(emulate, tmp_path):
         stop={"max_frames": 60},
     )
     (row,) = run.measured
-    assert row["ber_low"] < 1.6 * row["theory_ber"] and row["theory_ber"] < row["ber_high"]
+    assert row["ber_low"] / 1.6 < row["theory_ber"] < row["ber_high"]  # estimation costs a little
     assert row["ber"] == pytest.approx(run.predicted[0]["ber"], rel=0.1)  # the same draws
 
 

@@ -4,22 +4,15 @@ import json
 
 import pytest
 from schemes.bursts import NAMES
-from typer.testing import CliRunner
 
 from hilbench.campaign.plan import load_plan
-from hilbench.cli import app
 from hilbench.papers import experiments
 from hilbench.papers.claims import Claim, Findings
 from hilbench.plots import Plot
 from hilbench.schemes import make_scheme
+from support import invoke
 
 pytestmark = pytest.mark.thorough
-
-
-def invoke(*arguments, status=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
 
 
 @pytest.mark.parametrize(

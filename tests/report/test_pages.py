@@ -64,11 +64,11 @@ def test_the_files_for_machines_agree(sweep):
     out = sweep[0]
     with (out / "results.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert list(rows[0])[:18] == (
+    assert " ".join(rows[0]).startswith(
         "point source cfo_hz iq_gain_db snr_db frames frames_missed bits bit_errors ber ber_low "
         "ber_high evm_db measured_snr_db measured_cfo_hz measured_iq_gain_db "
-        "measured_iq_phase_deg verdict"
-    ).split()  # fmt: skip  # noqa: SIM905
+        "measured_iq_phase_deg verdict "
+    )
     assert [row["source"] for row in rows] == ["emulated", "simulation"] * 8
     summary = json.loads((out / "summary.json").read_text())
     assert summary["bit_errors"] == sum(int(row["bit_errors"]) for row in rows[::2])
