@@ -74,7 +74,7 @@ def idle(folder: Path) -> Iterator[Row]:
         ("a constant", np.full(CYCLE_SAMPLES, 0.3)),
         ("a tone", 0.3 * np.exp(2j * np.pi * 1001 / 2**14 * np.arange(CYCLE_SAMPLES))),
     ):
-        capture = write_counts(folder / "capture.cs16", through_link(signal, 0.1, 64), REPEATS)
+        capture = write_counts(folder / "capture.cs16", through_link(signal, 0.1, 64), 4 * REPEATS)
         against = {"liquid-dsp idle": (partial(peers.liquid, idle=True), 10.0)}
         yield from race(f"Searching {name}", replaying(capture, None), against)
 

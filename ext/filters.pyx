@@ -44,17 +44,23 @@ def multipath(const float[:, :, ::1] frames, const float[:, :, ::1] taps, float[
         return
     cdef Arena arena = Arena()
     cdef float* padded = arena.floats(floats + 2 * echo + RUN_FLOATS) + echo
-    cdef float* result = arena.floats(floats + echo + RUN_FLOATS)
+    cdef Py_ssize_t direct = floats - floats % RUN_FLOATS  # whole runs go straight to out
+    cdef float* rest = arena.floats(echo + 2 * RUN_FLOATS)
+    cdef float* row
+    cdef float* place
+    cdef const float* gains
     cdef float* echoes = arena.floats(frames.shape[0] * echo)
     cdef float* target = &out[0, 0]
     with nogil:
         for frame in range(frames.shape[0]):
             memcpy(padded, &frames[frame, 0, 0], floats * sizeof(float))
+            row, gains = target + frame * floats, &taps[frame, 0, 0]
             for vector in range((floats + echo + RUN_FLOATS - 1) // RUN_FLOATS):
                 n = vector * RUN_FLOATS
-                convolve_run(padded + n, &taps[frame, 0, 0], taps.shape[1], <vec*>(result + n))
-            memcpy(target + frame * floats, result, floats * sizeof(float))
-            memcpy(echoes + frame * echo, result + floats, echo * sizeof(float))
+                place = row + n if n < direct else rest + (n - direct)
+                convolve_run(padded + n, gains, taps.shape[1], <vec*>place)
+            memcpy(row + direct, rest, (floats - direct) * sizeof(float))
+            memcpy(echoes + frame * echo, rest + floats - direct, echo * sizeof(float))
         for frame in range(frames.shape[0]):
             for n in range(echo):
                 target[((frame + 1) * floats + n) % whole] += echoes[frame * echo + n]

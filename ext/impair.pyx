@@ -9,6 +9,9 @@ from .simd cimport (
     scale, splat, spread, times, to_float, vec,
 )
 
+cdef enum:
+    TABLE_VECTORS = 64
+
 
 def distort(
     float[:, ::1] iq, double complex mu, double complex nu, double complex cubic,
@@ -45,6 +48,25 @@ def compress(float[:, ::1] iq, float saturation, float smoothness):
             iq[n, 1] *= gain
 
 
+cdef void rotate_steadily(float* iq, Py_ssize_t count, double cfo, double phase) noexcept nogil:
+    """One table of phasors serves every stretch, which then needs only a phasor of its own."""
+    cdef cvec table[TABLE_VECTORS]
+    cdef cvec turn = spread(1)
+    cdef double start
+    cdef Py_ssize_t vector, n
+    for vector in range(TABLE_VECTORS):
+        start = cfo * vector * LANES
+        table[vector] = phasor(splat(start - rint(start)) + splat(cfo) * to_float(lane_numbers()))
+    for vector in range(vectors_for(count)):
+        n = vector * LANES
+        if vector % TABLE_VECTORS == 0:
+            start = phase + cfo * n
+            turn = phasor(splat(start - rint(start)))
+        put(iq + 2 * n, count - n, times(
+            fetch(iq + 2 * n, count - n), times(table[vector % TABLE_VECTORS], turn)
+        ))
+
+
 def rotate(
     float[:, ::1] iq, double cfo, double drift, double phase, const float[::1] wander,
     double complex harmonic
@@ -60,6 +82,10 @@ def rotate(
     cdef double start  # single precision would lose the phase on long records
     if wanders and wander.shape[0] != count:
         raise ValueError("wander and iq differ in length")
+    if count and not (drift or wanders or has_harmonic):
+        with nogil:
+            rotate_steadily(&iq[0, 0], count, cfo, phase)
+        return
     with nogil:
         for vector in range(vectors_for(count)):
             n = vector * LANES

@@ -162,7 +162,8 @@ class Ad9361Radio:
                 f"samples, not {len(cycle)} of {cycle.shape[1]}. Shorten it."
             )
         self.stop()
-        padded = np.pad(cycle, ((0, len(channels) - len(cycle)), (0, 0), (0, 0)))
+        idle = len(channels) - len(cycle)
+        padded = np.pad(cycle, ((0, idle), (0, 0), (0, 0))) if idle else cycle
         with explained(sender.uri, "start the waveform"):
             sender.board.send(channels, padded)
         if not self._bench.is_digital:

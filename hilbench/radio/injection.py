@@ -14,7 +14,7 @@ from hilbench.arrays import Complexes
 from hilbench.conditions import Conditions
 from hilbench.errors import InputError
 from hilbench.imbalance import Imbalance, IqMatrix
-from hilbench.link.impairments import rotate, working_copy
+from hilbench.link.impairments import rotate, unbalance, working_copy
 from hilbench.radio.bench import Bench
 from hilbench.radio.protocol import Counts, Setup, Tuning
 from hilbench.settings import Settings
@@ -111,11 +111,6 @@ class Nco:
         return cycles
 
 
-def matrix_array(matrix: IqMatrix) -> np.ndarray:
-    """Return M such that ``pairs @ M`` applies the matrix to rows of I, Q."""
-    return np.array([[matrix.s0, matrix.p1], [matrix.p0, matrix.s1]], dtype=np.float32)
-
-
 def matrix_peak_gain(matrix: IqMatrix) -> float:
     """Return the most by which I or Q can exceed the magnitude of a sample."""
     return max(math.hypot(matrix.s0, matrix.p0), math.hypot(matrix.s1, matrix.p1), 1.0)
@@ -123,5 +118,6 @@ def matrix_peak_gain(matrix: IqMatrix) -> float:
 
 def unbalance_counts(counts: Counts, imbalance: Imbalance) -> Counts:
     """Return captured samples with an RX imbalance, ``DIGITAL_RX_GAIN`` times as large."""
-    pairs = counts.astype(np.float32) @ (DIGITAL_RX_GAIN * matrix_array(imbalance.matrix()))
+    pairs = counts * np.float32(DIGITAL_RX_GAIN)
+    unbalance(pairs.view(np.complex64), imbalance)
     return np.asarray(np.rint(pairs), dtype=np.int16)

@@ -69,7 +69,7 @@ class Leveller:
         key = (rx_gain_db, tx_gain_db, samples)
         if key not in self._densities:
             counts = self._listen(*key)
-            clips = probes.clipped_fraction(counts) > 1e-3
+            clips = probes.variance_and_clipping(counts)[1] > 1e-3
             self._densities[key] = math.inf if clips else probes.band_density(counts)
         return self._densities[key]
 

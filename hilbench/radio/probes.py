@@ -5,7 +5,9 @@ from functools import cache
 
 import numpy as np
 
+from hilbench._ext import counts as kernels
 from hilbench.arrays import Complexes, Reals
+from hilbench.imbalance import IqMatrix
 from hilbench.link.impairments import Samples
 from hilbench.radio.protocol import RX_FULL_SCALE, TX_FULL_SCALE, Counts
 from hilbench.units import amplitude
@@ -20,17 +22,25 @@ _SEGMENT = 256
 ROUNDING_DENSITY = 1 / 6 / RX_FULL_SCALE**2
 
 
-def dac_scale(peak: float) -> float:
+def dac_scale(largest: float) -> float:
     """Return the gain, in whole decibels and at most 1, that keeps a peak in the DAC's range."""
-    return min(amplitude(math.floor(20 * math.log10(0.99 / peak))), 1.0)
+    return min(amplitude(math.floor(20 * math.log10(0.99 / largest))), 1.0)
+
+
+def _pairs(iq: Complexes) -> Reals:
+    return np.ascontiguousarray(iq, np.complex64)[..., None].view(np.float32)
+
+
+def peak(iq: Complexes) -> float:
+    return kernels.largest_magnitude(_pairs(iq.ravel()))
 
 
 def to_counts(cycle: Complexes, scale: float = 1.0) -> Counts:
     """Return a waveform for the DAC, shape (transmitters, n, 2), rounded to its 12 bits."""
-    pairs = np.atleast_2d(cycle).astype(np.complex64)[..., None].view(np.float32)
-    steps = np.rint(pairs * np.float32(scale * TX_FULL_SCALE / 16))
-    # The FPGA would drop the last four bits and wrap what is too large.
-    return np.asarray(16 * np.clip(steps, -2048, 2047), dtype=np.int16)
+    pairs = _pairs(np.atleast_2d(cycle))
+    words = np.empty(pairs.shape, np.int16)
+    kernels.to_dac(pairs.ravel(), scale * TX_FULL_SCALE / 16, words.ravel())
+    return words
 
 
 def to_complex(counts: Counts, full_scale: float = RX_FULL_SCALE) -> Samples:
@@ -69,9 +79,16 @@ def band_density(counts: Counts) -> float:
     return max(float(spectrum(to_complex(counts))[inside].mean()), ROUNDING_DENSITY)
 
 
-def clipped_fraction(pairs: Reals | Counts) -> float:
-    """Return the share of I and Q values at the ADC's rails."""
-    return float(np.count_nonzero(np.abs(pairs) >= RX_FULL_SCALE - 4)) / max(pairs.size, 1)
+def variance_and_clipping(counts: Counts, matrix: IqMatrix | None = None) -> tuple[float, float]:
+    """Return the variance in counts, and the share of I and Q values at the ADC's rails.
+
+    Both are of the samples before the FPGA's ``matrix``, which moves the rails.
+    """
+    s0, s1, p0, p1 = matrix or IqMatrix()
+    inverse = IqMatrix(*(value / (s0 * s1 - p0 * p1) for value in (s1, s0, -p0, -p1)))
+    pairs = np.ascontiguousarray(counts)
+    variance, clipped = kernels.variance_and_clipping(pairs, inverse, RX_FULL_SCALE - 4)
+    return variance, clipped / max(pairs.size, 1)
 
 
 def tone_frequency(iq: Complexes) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import fmean
 from typing import TypeVar
 
 import numpy as np
@@ -15,19 +16,26 @@ import numpy as np
 from hilbench.arrays import Complexes
 from hilbench.conditions import Conditions
 from hilbench.errors import InputWarning, LinkError, RadioError
-from hilbench.imbalance import Imbalance, IqMatrix
+from hilbench.imbalance import Imbalance
 from hilbench.radio import probes
 from hilbench.radio.bench import Bench
 from hilbench.radio.injection import (
     DIGITAL_RX_GAIN,
     Injection,
     Nco,
-    matrix_array,
     matrix_peak_gain,
     unbalance_counts,
 )
 from hilbench.radio.levels import NO_CABLE_LOSS_DB, Demand, Leveller, Levels
-from hilbench.radio.protocol import MIN_TX_GAIN_DB, RX_FULL_SCALE, Counts, Radio, Setup, Tuning
+from hilbench.radio.protocol import (
+    MIN_TX_GAIN_DB,
+    RX_FULL_SCALE,
+    TX_FULL_SCALE,
+    Counts,
+    Radio,
+    Setup,
+    Tuning,
+)
 from hilbench.units import amplitude, from_db
 
 T = TypeVar("T")
@@ -185,7 +193,7 @@ class Rig:
             nco = Nco.nearest(asked.cfo_hz, cycle.shape[1], setup.sample_rate_hz)
             cycle, nco_hz = nco.apply(cycle, setup.sample_rate_hz), nco.cfo_hz
         # The TX matrix wraps rather than saturates.
-        peak = max(request.peak, float(np.abs(cycle).max()))
+        peak = max(request.peak, probes.peak(cycle))
         peak *= matrix_peak_gain(asked.tx_imbalance.matrix()) if injection.tx_iq == "fpga" else 1
         scale = probes.dac_scale(peak)
         sent = probes.to_counts(cycle, scale)
@@ -208,9 +216,7 @@ class Rig:
         captured_at, counts = time.time(), self.radio.capture(request.samples)
         self.radio.stop()
 
-        at_adc = counts.astype(np.float32)
-        if actual.rx_matrix != IqMatrix():  # it moves the rails
-            at_adc = at_adc @ np.linalg.inv(matrix_array(actual.rx_matrix))
+        variance, clipped_fraction = probes.variance_and_clipping(counts, actual.rx_matrix)
         applied = injection.read_back(asked, actual, nco_hz, own_cfo_hz)
         capture = Capture(
             counts=counts,
@@ -223,11 +229,12 @@ class Rig:
             levels=levels,
             clock_ppm=1e6 * own_cfo_hz / setup.carrier_hz + actual.xo_ppm,
             own_cfo_hz=own_cfo_hz,
-            clipped_fraction=probes.clipped_fraction(at_adc),
+            clipped_fraction=clipped_fraction,
             temperature_c=self.radio.temperature_c(),
             captured_at=captured_at,
         )
-        if fault := self._transfer_fault(counts, request.samples) or _level_fault(capture, at_adc):
+        heard = variance / RX_FULL_SCALE**2
+        if fault := self._transfer_fault(counts, request.samples) or _level_fault(capture, heard):
             raise CaptureFault(fault, capture)
         if injection.rx_iq == "digital" and asked.rx_imbalance != Imbalance():
             counts = unbalance_counts(counts, asked.rx_imbalance)
@@ -248,14 +255,13 @@ class Rig:
         return None
 
 
-def _level_fault(capture: Capture, at_adc: np.ndarray) -> str | None:
+def _level_fault(capture: Capture, heard: float) -> str | None:
     """Return a reason if far less arrived than was sent, which shows only above the noise."""
-    sent_power = float(np.mean(np.var(probes.to_complex(capture.sent[:, ::3], 32768), axis=1)))
+    sent_power = fmean(probes.variance_and_clipping(one)[0] for one in capture.sent)
     gain, noise = 1.0, 0.0
     if capture.levels:
         gain, noise = from_db(capture.levels.path_gain_db), capture.levels.noise_density
-    heard = float(np.var(at_adc[::3], axis=0).sum()) / RX_FULL_SCALE**2
-    expected = min(gain * sent_power, 0.5)
+    expected = min(gain * sent_power / TX_FULL_SCALE**2, 0.5)
     if expected > noise and heard < noise + expected / 10:
         return "silent: the signal was sent, but did not arrive. Check the cable."
     return None

@@ -15,7 +15,7 @@ from hilbench.arrays import Block
 from hilbench.errors import InputError, InputWarning
 from hilbench.records.datatypes import Datatype
 
-BLOCK_SAMPLES = 2**18  # stays in the cache between the read and the receiver
+BLOCK_SAMPLES = 2**20  # with fewer, Python's share of the time shows
 
 
 @dataclass(frozen=True)
