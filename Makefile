@@ -1,7 +1,8 @@
 PYTHON ?= python3
+WORKERS ?= auto
 BIN := .venv/bin
 SOURCES := pyproject.toml setup.py $(wildcard ext/*)
-PYTEST := $(BIN)/python -m pytest -q -n auto --dist loadgroup
+PYTEST := $(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile --no-loadscope-reorder
 
 .PHONY: setup demo test lint bench sanitize soak libiio clean
 

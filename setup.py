@@ -68,6 +68,7 @@ class BuildKernels(build_ext):
             compiler_directives=DIRECTIVES,
             include_path=[str(STAGE)],
             nthreads=JOBS if platform.system() == "Linux" else 0,  # elsewhere workers cannot fork
+            cache=os.environ.get("CYTHON_CACHE_DIR"),
             quiet=True,
         )
         for extension in self.extensions:  # a copy for each build keeps their objects apart

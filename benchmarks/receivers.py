@@ -70,8 +70,8 @@ def ofdm(folder: Path) -> Iterator[Row]:
 
 def idle(folder: Path) -> Iterator[Row]:
     for name, signal in (
-        ("noise", np.zeros(CYCLE_SAMPLES)),
-        ("a constant", np.full(CYCLE_SAMPLES, 0.3)),
+        ("noise", np.zeros(CYCLE_SAMPLES, complex)),
+        ("a constant", np.full(CYCLE_SAMPLES, 0.3 + 0j)),
         ("a tone", 0.3 * np.exp(2j * np.pi * 1001 / 2**14 * np.arange(CYCLE_SAMPLES))),
     ):
         capture = write_counts(folder / "capture.cs16", through_link(signal, 0.1, 64), 4 * REPEATS)

@@ -19,7 +19,7 @@ class Row(NamedTuple):
     work: str
     measured: str
     target: str = ""
-    is_met: bool | None = None
+    is_met: bool = True
 
 
 @dataclass
@@ -60,6 +60,6 @@ def race(
     rate = best.pop("")
     for name, theirs in best.items():
         target, ratio = peers[name][1], rate / theirs
-        measured = f"{ratio:.1f} x {name} ({rate / 1e6:.0f} and {theirs / 1e6:.1f} {unit})"
-        rows.append(Row(work, measured, *([f"{target:g} x", ratio >= target] if target else [])))
+        measured = f"{ratio:.{1 if ratio > 1 else 2}f} x {name} ({rate / 1e6:.0f} and {theirs / 1e6:.1f} {unit})"
+        rows.append(Row(work, measured, f"{target:g} x" if target else "", ratio >= (target or 0)))
     return rows if best else [*rows, Row(work, f"{rate / 1e6:.0f} {unit}")]

@@ -21,16 +21,14 @@ def largest_magnitude(const float[:, ::1] iq):
 def to_dac(const float[::1] values, float gain, short[::1] words):
     """Round to the DAC's 12 bits. The FPGA would drop the last four, and wrap what is too large."""
     cdef float rounder = 12582912.0  # adding 1.5 * 2**23 drops the fraction
-    cdef float steps, lowest = -2048, highest = 2047
+    cdef int steps
     cdef Py_ssize_t n
     if words.shape[0] != values.shape[0]:
         raise ValueError("words and values differ in length")
     with nogil:
         for n in range(values.shape[0]):
-            steps = values[n] * gain
-            steps = steps if steps > lowest else lowest
-            steps = steps if steps < highest else highest
-            words[n] = <short>(16 * <int>((steps + rounder) - rounder))
+            steps = <int>((values[n] * gain + rounder) - rounder)
+            words[n] = <short>(16 * min(max(steps, -2048), 2047))
 
 
 def variance_and_clipping(const short[:, ::1] counts, matrix, float rail):

@@ -2,7 +2,7 @@ from .grid cimport Grid, Model
 from .layout cimport Corrections, Tables
 from .memory cimport Arena
 from .qam cimport Modulation
-from .simd cimport cvec
+from .simd cimport cvec, vec
 
 # The pilots' turn from row to row is common + slope * carrier.
 cdef struct Rates:
@@ -17,7 +17,7 @@ cdef class Tracker:
     cdef int pilot_vectors
     cdef cvec* pilots
     cdef cvec* sums  # one row of pilots
-    cdef cvec* ramps  # a row's timing phasors, then their steps from row to row
+    cdef vec* row_sums
     cdef float* re  # a phasor for each row
     cdef float* im
     cdef float* forward_re
@@ -29,6 +29,11 @@ cdef class Tracker:
         self, cvec* points, int first_row, int rows, Model model, Modulation modulation,
         Corrections corrections
     ) noexcept nogil
+    cdef float decide(
+        self, const cvec* points, int first_row, int count, Model model, Modulation modulation,
+        float centre
+    ) noexcept nogil
+    cdef void turn_back(self, cvec* points, int first_row, int count, float rate) noexcept nogil
     cdef Rates pilot_rates(self, int first_row, int rows, double slope_prior) noexcept nogil
     cdef double pilot_wander(self, int rows, double rate, double clock) noexcept nogil
     cdef double smooth_phase(self, int count) noexcept nogil

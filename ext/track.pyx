@@ -1,12 +1,13 @@
 """Phase and clock tracking, first from the pilots and then from decisions."""
 
 from libc.math cimport M_PI, atan2, rint, sqrt
+from libc.string cimport memset
 
 from .grid cimport RECURRENCE_ROWS, cleaned, rotation
 from .qam cimport nearest_point
 from .simd cimport (
     LANES, add, add_times_conj, angle, complex_total, join, load, mirror, phasor, power, scale,
-    splat, spread, square_root, store, times, times_conj, total, vec, zeros,
+    splat, spread, square_root, store, times, times_conj, total, totals, vec, zeros,
 )
 
 cdef double CLOCK_PRIOR = 100e-6  # where the pilots say little, the estimate is drawn towards zero
@@ -45,7 +46,7 @@ cdef class Tracker:
         self.pilot_vectors = tables.vectors - tables.data_vectors
         self.pilots = self.arena.cvecs(tables.max_rows * self.pilot_vectors)
         self.sums = self.arena.cvecs(self.pilot_vectors)
-        self.ramps = self.arena.cvecs(2 * tables.data_vectors)
+        self.row_sums = <vec*>self.arena.floats((3 * tables.max_rows + LANES) * LANES)
         self.re = self.arena.floats(tables.max_rows)
         self.im = self.arena.floats(tables.max_rows)
         self.forward_re = self.arena.floats(tables.max_rows)
@@ -218,59 +219,80 @@ cdef class Tracker:
         Corrections corrections
     ) noexcept nogil:
         """Refine phase and timing from the nearest constellation points, and turn points too."""
-        cdef int vectors = self.tables.vectors, data_vectors = self.tables.data_vectors
-        cdef const vec* carriers = self.tables.carriers
-        cdef const cvec* channel = model.channel
-        cdef vec weight, lever, energy, energies, tilts, spreads
-        cdef cvec decided, product, products, turn
-        cdef Py_ssize_t row, n
-        energies = tilts = splat(0)
-        for n in range(data_vectors):
+        cdef vec energies = splat(0), moments = splat(0)
+        cdef int row, n
+        for n in range(self.tables.data_vectors):
             energies = energies + power(model.channel[n])
-            tilts = tilts + power(model.channel[n]) * carriers[n]
-        cdef float centre = total(tilts) / (total(energies) + TINY)
-        cdef float time, norm, phase, timing
-        cdef vec tilt = splat(0), leverage = splat(0)
-        for row in range(first_row, rows):
-            products = zeros()
-            energies = tilts = spreads = splat(0)
-            for n in range(data_vectors):
-                weight, lever = power(channel[n]), carriers[n] - splat(centre)
-                decided = nearest_point(points[row * vectors + n], modulation)
-                product = scale(times_conj(points[row * vectors + n], decided), weight)
-                energy = weight * power(decided)
-                products = add(products, product)
-                energies = energies + energy
-                tilts = tilts + product.im * lever
-                spreads = spreads + energy * lever * lever
-            norm = 1 / (total(energies) + <float>TINY)
-            self.re[row - first_row] = total(products.re) * norm
-            self.im[row - first_row] = total(products.im) * norm
-            time = self.tables.times[row]
-            tilt = tilt + tilts * splat(time)
-            leverage = leverage + spreads * splat(time * time)
-
-        cdef float rate = total(tilt) / (total(leverage) + TINY) / (2 * M_PI)
+            moments = moments + power(model.channel[n]) * self.tables.carriers[n]
+        cdef float centre = total(moments) / (total(energies) + TINY), timing
+        points += first_row * self.tables.vectors
+        cdef int count = rows - first_row
+        cdef float rate = self.decide(points, first_row, count, model, modulation, centre)
         rate *= corrections.track_clock
         if corrections.track_phase:
-            self.smooth_phase(rows - first_row)
-        cdef cvec* ramps = self.ramps
-        for n in range(data_vectors):
-            ramps[data_vectors + n] = phasor(
-                splat(rate * (self.tables.n_fft + self.tables.cp)) * carriers[n]
-            )
-        for row in range(first_row, rows):
+            self.smooth_phase(count)
+        for n in range(count):
+            row = first_row + n
             timing = rate * self.tables.times[row]
-            phase = self.wander[row - first_row] if corrections.track_phase else 0
-            phase -= centre * timing
-            model.phase[row] += phase
+            self.wander[n] = (self.wander[n] if corrections.track_phase else 0) - centre * timing
+            model.phase[row] += self.wander[n]
             model.timing[row] += timing
-            if (row - first_row) % RECURRENCE_ROWS == 0:
-                for n in range(data_vectors):
-                    ramps[n] = phasor(splat(timing) * carriers[n])
-            turn = phasor(splat(phase))
-            for n in range(data_vectors):
-                points[row * vectors + n] = times_conj(
-                    points[row * vectors + n], times(ramps[n], turn)
-                )
-                ramps[n] = times(ramps[n], ramps[data_vectors + n])
+        self.turn_back(points, first_row, count, rate)
+
+    cdef float decide(
+        self, const cvec* points, int first_row, int count, Model model, Modulation modulation,
+        float centre
+    ) noexcept nogil:
+        """Leave each row's phasor in re and im, and return the timing's rate.
+
+        Going down the columns keeps a carrier's weights in registers.
+        """
+        cdef Py_ssize_t stride = self.tables.vectors, column, row
+        cdef const float* instants = self.tables.times + first_row
+        cdef vec* re = self.row_sums
+        cdef vec* im = re + count
+        cdef vec* energies = im + count
+        cdef vec weight, lever, energy, tilts, spreads, tilt = splat(0), leverage = splat(0)
+        cdef cvec decided, product
+        memset(re, 0, 3 * count * sizeof(vec))
+        for column in range(self.tables.data_vectors):
+            weight = power(model.channel[column])
+            tilts = spreads = splat(0)
+            for row in range(count):
+                decided = nearest_point(points[row * stride + column], modulation)
+                product, energy = times_conj(points[row * stride + column], decided), power(decided)
+                re[row] = re[row] + weight * product.re
+                im[row] = im[row] + weight * product.im
+                energies[row] = energies[row] + weight * energy
+                tilts = tilts + product.im * splat(instants[row])
+                spreads = spreads + energy * splat(instants[row]) * splat(instants[row])
+            lever = self.tables.carriers[column] - splat(centre)
+            tilt = tilt + weight * lever * tilts
+            leverage = leverage + weight * lever * lever * spreads
+        for column in range((count + LANES - 1) // LANES):
+            row = column * LANES
+            weight = splat(1) / (totals(energies + row) + splat(TINY))
+            store(self.re + row, totals(re + row) * weight)
+            store(self.im + row, totals(im + row) * weight)
+        return total(tilt) / (total(leverage) + TINY) / (2 * M_PI)
+
+    cdef void turn_back(self, cvec* points, int first_row, int count, float rate) noexcept nogil:
+        """Undo each row's phase, which is in wander, and a timing that grows at this rate."""
+        cdef Py_ssize_t stride = self.tables.vectors, column, row
+        cdef float* re = self.re
+        cdef float* im = self.im
+        cdef vec rates
+        cdef cvec turn, step, ramp = zeros()
+        for row in range((count + LANES - 1) // LANES):
+            turn = phasor(load(self.wander + row * LANES))
+            store(re + row * LANES, turn.re)
+            store(im + row * LANES, turn.im)
+        for column in range(self.tables.data_vectors):
+            rates = splat(rate) * self.tables.carriers[column]
+            step = phasor(rates * splat(self.tables.n_fft + self.tables.cp))
+            for row in range(count):
+                if row % RECURRENCE_ROWS == 0:
+                    ramp = phasor(rates * splat(self.tables.times[first_row + row]))
+                turn = times(ramp, join(splat(re[row]), splat(im[row])))
+                points[row * stride + column] = times_conj(points[row * stride + column], turn)
+                ramp = times(ramp, step)

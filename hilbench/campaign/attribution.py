@@ -41,7 +41,9 @@ def attribute(point: Point, model: BenchModel, row: Row) -> dict[str, float]:
         for name, trial in trials.items()
         if trial != (BenchModel(), plain)
     }
-    if (gap_db := number(row, "evm_gap_db")) is not None:
+    gap_db, low_db, high_db = (number(row, f"evm_gap_db{end}") for end in ("", "_low", "_high"))
+    # This point was picked as the worst, so a gap must be well beyond chance to count as a cause.
+    if gap_db is not None and abs(gap_db) > (high_db or 0) - (low_db or 0):
         # On the same footing as the others: the unpredicted error, as if it were alone.
         unpredicted = from_db(cost(batch.predict(conditions, model, drive))) * (from_db(gap_db) - 1)
         costs["unexplained"] = to_db(max(1 + unpredicted, 0.1))

@@ -21,7 +21,6 @@ from hilbench.radio.protocol import MIN_TX_GAIN_DB, TX_FULL_SCALE, Counts, Ident
 from hilbench.radio.rig import Capture, CaptureFault, FaultLog, Request, Rig
 from hilbench.records.writer import timestamp
 
-CALIBRATION_CFO = 1 / 250  # of the sample rate: enough to tell the images and the leakage apart
 _BURST, _SILENCE = 2**14, 2**12
 _FLAT_NOISE_DB = 0.3
 
@@ -68,7 +67,7 @@ def calibrate(rig: Rig, setup: Setup, log: FaultLog) -> tuple[BenchModel, Captur
     """Return the bench's model at its best SNR, where its flaws show most, and the capture."""
     request = Request(
         setup=setup,
-        conditions=Conditions(cfo_hz=round(CALIBRATION_CFO * setup.sample_rate_hz)),
+        conditions=Conditions(cfo_hz=rig.test_cfo_hz(setup)),
         injection=Injection(cfo="lo", tx_iq="fpga", rx_iq="fpga"),
         cycle=calibration_signal(),
         density=probes.PROBE_DENSITY,

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 from hilbench.campaign.batch import Batch, batch_frames
-from hilbench.campaign.calibration import CALIBRATION_CFO, check_model_fits
+from hilbench.campaign.calibration import check_model_fits
 from hilbench.campaign.plan import Plan
 from hilbench.campaign.point import Point
 from hilbench.errors import InputError
 from hilbench.link.model import BenchModel
 from hilbench.radio.bench import Bench
+from hilbench.radio.probes import TEST_CFO
 from hilbench.radio.protocol import MIN_TX_GAIN_DB, Ranges
 from hilbench.radio.safety import check_ranges, check_transmission
 
@@ -74,7 +75,7 @@ def _fit_point(point: Point, bench: Bench, ranges: Ranges) -> Point:
     check_ranges(tuning, ranges)
     # An NCO moves the signal as far as an LO offset does; probes and calibration have their own.
     gain_db = MIN_TX_GAIN_DB if radio.tx_gain_db is None else radio.tx_gain_db
-    for offset_hz in (conditions.cfo_hz, 0.0, CALIBRATION_CFO * radio.sample_rate_hz):
+    for offset_hz in (conditions.cfo_hz, 0.0, TEST_CFO * radio.sample_rate_hz):
         check_transmission(replace(tuning, lo_offset_hz=offset_hz, xo_ppm=0.0), gain_db, bench)
     return replace(point, injection=injection)
 

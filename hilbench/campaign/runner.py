@@ -100,4 +100,5 @@ def _run_on_radio(
         def start(batch: Batch, discards: list[Discard]) -> "Future[Totals]":
             return analyst.submit(station.analyse, station.capture(batch, discards))
 
-        scheduler.run(start, depth=1, on_radio=True)
+        # A short batch must not wait for the analysis of the long one before it.
+        scheduler.run(start, depth=2, on_radio=True)

@@ -59,8 +59,7 @@ class SelfTest:
         self._rig, self._bench, self._radio_table = rig, rig.bench, radio_table
         self._faults: list[str] = []
         self._setup = self._point({}, {}).setup
-        # Far enough from zero to tell the images apart, and well within the receiver's range.
-        self._cfo_hz = round(self._setup.sample_rate_hz / 500)
+        self._cfo_hz = rig.test_cfo_hz(self._setup) // 2  # within the range of xo_correction
 
     def _point(self, sweep: dict[str, float], injection: dict[str, str]) -> Point:
         tables = {

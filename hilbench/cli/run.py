@@ -180,9 +180,12 @@ def _show_results(stored: "Run", summary: dict[str, Any]) -> None:
             f"{labels.name_and_unit(cause)[0]}"
         )
     reasons = {
-        j.limit: j for r in stored.results.values() for j in r.judgements if j.verdict != "pass"
+        (one.limit, one.verdict): f". At point {result.point}, {one.reason}."
+        for result in stored.results.values()
+        for one in result.judgements
+        if one.verdict != "pass"
     }
     for limit in summary["limits"]:
-        why = f" (as where {reasons[limit['limit']].reason})" if limit["limit"] in reasons else ""
+        why = reasons.get((limit["limit"], limit["verdict"]), "")
         say(f"Limit {limit['limit']}: {limit['verdict']}{why}")
     say(f"Verdict: {summary['verdict'] or 'none, since the campaign sets no limits'}")

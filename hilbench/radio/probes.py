@@ -17,6 +17,7 @@ PROBE_SAMPLES = 4096
 PROBE_POWER = 10 ** (-15 / 10)
 PROBE_DENSITY = PROBE_POWER / (2 * BAND_EDGE)
 TONE = 1 / 8  # cycles a sample
+TEST_CFO = 1 / 250  # enough to tell the images and the leakage apart
 
 _SEGMENT = 256
 ROUNDING_DENSITY = 1 / 6 / RX_FULL_SCALE**2

@@ -159,9 +159,16 @@ class Rig:
             raise CaptureFault(fault)
         return counts
 
+    def test_cfo_hz(self, setup: Setup) -> float:
+        """Return the CFO for test signals. With none, the images and the LO's harmonic would lie
+        on the signal, and change its level by the luck of the carrier's phase."""
+        cfo_hz = round(probes.TEST_CFO * setup.sample_rate_hz)
+        has_room = self.radio.identity.ranges.tx_lo_hz.holds(setup.carrier_hz + 2 * cfo_hz)
+        return cfo_hz if has_room else -cfo_hz
+
     def _listen(self, setup: Setup, rx_gain_db: float, tx_gain_db: float | None, n: int) -> Counts:
         own_cfo_hz = self._own_cfo.get(setup, (0.0, 0.0))[1]
-        tuning = Tuning(setup, rx_gain_db, lo_offset_hz=-own_cfo_hz)
+        tuning = Tuning(setup, rx_gain_db, lo_offset_hz=self.test_cfo_hz(setup) - own_cfo_hz)
         if tx_gain_db is None:
             return self.exchange(tuning, None, MIN_TX_GAIN_DB, n)
         return self.exchange(tuning, probes.flat_probe(), tx_gain_db, n)

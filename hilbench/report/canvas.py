@@ -137,7 +137,8 @@ def log_y(axes: Axes) -> None:
     axes.yaxis.set_minor_locator(NullLocator())
     low, high = axes.get_ylim()
     if 0 < high < 100 * low:  # always show a power of ten on each side
-        axes.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
+        top = max(high, 10.0 ** math.ceil(math.log10(axes.dataLim.y1)))
+        axes.set_ylim(10.0 ** math.floor(math.log10(low)), top)
 
 
 def label_x(axes: Axes, column: str, prefix: str = "") -> None:

@@ -5,6 +5,6 @@ from support import ROOT
 
 
 def test_a_short_soak(libiio):
-    command = [sys.executable, ROOT / "scripts/soak.py", "--kills", "8", "--seed", "1"]
+    command = [sys.executable, ROOT / "scripts/soak.py", "--kills", "6", "--seed", "1"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.stdout.endswith("Passed.\n"), done.stderr

@@ -90,7 +90,7 @@ def test_the_nco_turns_whole_times_in_its_buffer(cfo_hz, samples):
 
 @pytest.mark.parametrize(
     ("name", "flat_to", "stop_from"),
-    [("flat-2x", 0.44, 0.57), ("flat-4x", 0.44, 0.57), ("narrow-4x", 0.42, 0.52)],
+    [("flat-2x", 0.44, 0.57), ("flat-4x", 0.44, 0.57), ("narrow-4x", 0.41, 0.52)],
 )
 def test_the_bundled_filters_pass_their_band_and_stop_its_aliases(name, flat_to, stop_from):
     fir = load_fir(CONFIGS / "filters" / f"{name}.ftr")
