@@ -3,6 +3,7 @@
 import codecs
 import errno
 import json
+import locale
 import os
 import re
 import shutil
@@ -63,13 +64,16 @@ def decode_text(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+        own = locale.getencoding()  # what an old editor on this computer would have used
+        legacy = own if own.startswith("cp") and own != "cp65001" else "cp1252"
+        text = data.decode(legacy if encoding == "utf-8" else encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a TOML file's tables, with their keys in lower case."""
-    text = decode_text(read_bytes(path, MAX_SETTINGS_BYTES))
+    # Text that was copied from a web page has spaces that TOML does not know.
+    text = decode_text(read_bytes(path, MAX_SETTINGS_BYTES)).replace("\xa0", " ")
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -79,6 +83,8 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}{line}. Write key = value, "
             'with text and units in straight quotes, as in carrier_hz = "2.45 GHz".'
         ) from error
+    if not tables:
+        raise InputError(f"{path} holds no settings. Check that it was saved.")
     return _lower_keys(tables, path)
 
 

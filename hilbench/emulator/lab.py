@@ -83,7 +83,7 @@ class Lab:
         far_end = self.radios[self.radios.index(radio) - 1]
         couplings = {}
         for sender in self.radios:
-            for n in range(sender.kind.channels if sender.emits() and radio.is_awake else 0):
+            for n in range(sender.kind.channels if sender.emits() and radio.hears() else 0):
                 coupling = amplitude(CROSSTALK_DB) * 1j if sender is radio else 0j
                 if sender is far_end and self.is_plugged and (self.combiner or n == channel):
                     coupling += cmath.rect(amplitude(-self.attenuation_db), 1.3 * (n - channel))

@@ -97,6 +97,9 @@ class VirtualRadio:
         """Return whether the transmitter's LO runs."""
         return self.tree.number(iio.tx_lo("powerdown")) == 0 and self.is_awake
 
+    def hears(self) -> bool:
+        return self.tree.number(iio.rx_lo("powerdown")) == 0 and self.is_awake
+
     @property
     def is_awake(self) -> bool:
         return self.tree.read(iio.phy("ensm_mode")) == "fdd"

@@ -86,7 +86,9 @@ class Tree:
             )
             return f"BBPLL:{4 * top} " + " ".join(map("{}:{}".format, names.split(), rates))
         if attribute.device == PHY:
-            return f"[{self._slowest_hz()} 1 {self.kind.fastest_rate_hz}]"
+            is_by_four = self.active_fir and self.active_fir.rx.factor == 4
+            fastest_hz = 61_440_000 if is_by_four else self.kind.fastest_rate_hz  # as the kernel
+            return f"[{self._slowest_hz()} 1 {fastest_hz}]"
         if attribute.name == "sampling_frequency":
             return str(rate // self.dividers[attribute.device])
         return f"{rate} {rate // 8} "
@@ -97,6 +99,9 @@ class Tree:
     def write(self, attribute: Attribute, text: str) -> None:
         if attribute not in self.values:
             raise refusal(errno.ENOENT)
+        is_asleep = self.values[iio.phy("ensm_mode")] == "sleep"
+        if is_asleep and attribute.device == PHY and attribute.name != "ensm_mode":
+            raise refusal()
         value = self._parser(attribute)(attribute, text.strip())
         targets = [attribute]
         if attribute.device == PHY and attribute.channel.startswith("voltage"):

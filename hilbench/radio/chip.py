@@ -14,6 +14,7 @@ from hilbench.radio.protocol import MIN_TX_GAIN_DB, BoardInfo, Ranges, Setup, Sp
 
 _XO = iio.phy("xo_correction")
 _CALIB_MODE = iio.phy("calib_mode")
+_ENSM_MODE = iio.phy("ensm_mode")
 _RATE = iio.rx_path("sampling_frequency")
 _SLOWEST_WITHOUT_FIR_HZ = 2_083_334
 _MEANINGS = {
@@ -88,7 +89,13 @@ class Chip:
 
     def ranges(self) -> Ranges:
         widest = Ranges()
-        rates = self.span(iio.rx_path("sampling_frequency_available"), widest.sample_rate_hz)
+        # The advertised rates follow the FIR in use, which is about to be replaced.
+        fastest_hz = self.span(
+            iio.rx_path("sampling_frequency_available"), widest.sample_rate_hz
+        ).high
+        if self.number(iio.FIR_ENABLE):  # a Pluto's two channels share one narrow port
+            sharing = len(self.channels) if "Pluto" in self.info.model else 1
+            fastest_hz = widest.sample_rate_hz.high / sharing
         xo_ppm = Span(0, 0)
         if self.board.has(_XO):
             xo_hz = self.number(_XO)
@@ -97,8 +104,7 @@ class Chip:
         return Ranges(
             tx_lo_hz=self.span(iio.tx_lo("frequency_available"), widest.tx_lo_hz),
             rx_lo_hz=self.span(iio.rx_lo("frequency_available"), widest.rx_lo_hz),
-            # The advertised minimum is that of the FIR in use, which is about to be replaced.
-            sample_rate_hz=Span(widest.sample_rate_hz.low, rates.high),
+            sample_rate_hz=Span(widest.sample_rate_hz.low, fastest_hz),
             xo_ppm=xo_ppm,
         )
 
@@ -141,7 +147,14 @@ class Chip:
         # A changed xo_correction recalibrates the transmitter, which needs its LO running.
         restore = partial(self._restore, found or {})
         self._try_all(
-            [*writes(quiet), self.board.stop_sending, *writes(off), restore, *writes(last)]
+            [
+                self._wake,
+                *writes(quiet),
+                self.board.stop_sending,
+                *writes(off),
+                restore,
+                *writes(last),
+            ]
         )
         for attribute, wanted in (quiet | off | last).items():
             # The DDS channels share one switch, whose read-back follows the buffer.
@@ -151,6 +164,11 @@ class Chip:
                     f"{self.uri}: {attribute} reads {actual:g} after being set to {wanted:g}. "
                     "Stop any other program that uses the radio, or reboot it."
                 )
+
+    def _wake(self) -> None:
+        """A sleeping chip refuses every setting. In the alert state it still sends nothing."""
+        if self.board.has(_ENSM_MODE) and self.read(_ENSM_MODE) == "sleep":
+            self.write(_ENSM_MODE, "alert", always=True)
 
     @staticmethod
     def _try_all(steps: Sequence[Callable[[], None]]) -> None:
@@ -174,8 +192,10 @@ class Chip:
 
     def set_up(self, setup: Setup) -> None:
         """Set rate, filters and carrier with the chip's calibrations on. The gain must be down."""
-        if self.board.has(iio.phy("ensm_mode")) and self.read(iio.phy("ensm_mode")) != "fdd":
-            self.write(iio.phy("ensm_mode"), "fdd", always=True)
+        if self.board.has(_ENSM_MODE) and self.read(_ENSM_MODE) != "fdd":
+            self.write(_ENSM_MODE, "fdd", always=True)
+        if self.board.has(iio.rx_lo("powerdown")):
+            self.write(iio.rx_lo("powerdown"), 0)
         self.write(_CALIB_MODE, "auto")
         for attribute in iio.TRACKING.values():
             self.write(attribute, 1)

@@ -1,12 +1,15 @@
 """IQ samples as text, however a program or a spreadsheet separated and spelt them."""
 
+import csv
 import re
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from hilbench.arrays import Reals
-from hilbench.errors import InputError
+from hilbench.errors import InputError, InputWarning
 from hilbench.files import decode_text, read_bytes
 from hilbench.records.recording import Recording, from_array, warn_cut
 
@@ -14,10 +17,13 @@ MAX_TEXT_BYTES = 256 * 2**20
 MAX_COLUMNS = 17  # an index and eight channels
 
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\ufeff": "", "\x1a": "", "'": '"'})
+_TIDY |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _SEPARATORS = str.maketrans(dict.fromkeys(',;|"()[]', " "))
 _NUMBER = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 _FIELD = re.compile(rf"[-+]?{_NUMBER}(?:[-+]{{1,2}}{_NUMBER})?[ij]?", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*$", re.MULTILINE)
+_DELIMITER = r"[,;\t|]"
+_INDEX_NAMES = ("index", "n", "t", "time")
 _NAMES = (
     re.compile(r"(?:.*_)?(?:i|re|real|in-?phase)_?\d*"),
     re.compile(r"(?:.*_)?(?:q|im|imag|imaginary|quadrature)_?\d*"),
@@ -44,13 +50,22 @@ def looks_like_text(head: bytes) -> bool:
 
 def open_text(path: Path, *, interleaved: bool) -> Recording:
     text = decode_text(read_bytes(path, MAX_TEXT_BYTES)).translate(_TIDY)
-    lines = text.split("\n")
+    lines = _without_other_columns(text.split("\n"))
     first = next((number for number, line in enumerate(lines) if _is_data(line)), None)
     if first is None:
-        raise InputError(f"{path} holds no rows of numbers. If it is binary, give --format.")
+        raise InputError(
+            f"{path} holds no rows of numbers. Name two columns I and Q in a header or, "
+            "if it is binary, give --format."
+        )
     header = next((line for line in reversed(lines[:first]) if _fields(line)), "")
+    _warn_if_data(header, lines[first], path)
     body = _COMMENT.sub("", "\n".join(lines[first:]))
     del text, lines
+    if bracketed := re.search(r"\([\d.]+\)", body):
+        raise InputError(
+            f"{path}: {bracketed[0][:30]} may be a negative number. Save it with a minus sign, "
+            "or without the brackets."
+        )
     body = _decimal_points(body, path).translate(_SEPARATORS)
     is_complex = re.search(r"\d[ijIJ](?![a-zA-Z])", body[:4096]) is not None
     if is_complex:
@@ -69,6 +84,40 @@ def open_text(path: Path, *, interleaved: bool) -> Recording:
         return from_array(np.stack([table.real, table.imag], axis=-1), path, "text")
     pairs = table[:, _choose_columns(table, header, path)]
     return from_array(pairs.reshape(len(table), pairs.shape[1] // 2, 2), path, "text")
+
+
+def _names(header: str) -> list[str]:
+    plain = re.sub(r"\([^)]*\)|\[[^\]]*\]|[#%\"]", "", header[:4096].lower())
+    names = re.split(_DELIMITER if re.search(_DELIMITER, plain) else " ", plain)
+    return [name.strip().replace(" ", "_") for name in names]
+
+
+def _without_other_columns(lines: list[str]) -> list[str]:
+    """Keep only I and Q of a table that also has columns of text, such as dates or notes."""
+    for number, line in enumerate(lines[:100]):
+        names, delimiter = _names(line), re.search(_DELIMITER, line)
+        found = [[n for n, name in enumerate(names) if one.fullmatch(name)] for one in _NAMES]
+        if delimiter and all(found):
+            if any(map(_is_data, lines[number + 1 :][:100])):
+                break
+            with suppress(csv.Error):
+                rows, kept = (
+                    csv.reader(lines[number:], delimiter=delimiter[0]),
+                    sorted(found[0] + found[1]),
+                )
+                return lines[:number] + [";".join(r[n] for n in kept if n < len(r)) for r in rows]
+    return lines
+
+
+def _warn_if_data(header: str, first_row: str, path: Path) -> None:
+    """A first row with one spoilt value must not pass for a heading unnoticed."""
+    cells, others = (
+        re.split(rf"{_DELIMITER}| +", one.strip()[:400]) for one in (header, first_row)
+    )
+    is_alike = len(header.split(",")) == len(first_row.split(",")) > 1 or len(cells) == len(others)
+    if is_alike and any(map(_is_data, cells)) and not _COMMENT.match(header):
+        message = f"{path}: {header.strip()[:60]!r} is taken as a heading, not as a sample."
+        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _decimal_points(body: str, path: Path) -> str:
@@ -125,9 +174,7 @@ def _parse(rows: list[str], first: int, path: Path, is_complex: bool, *, ragged:
 def _choose_columns(table: Reals, header: str, path: Path) -> list[int]:
     """Return the columns of I and Q, channel by channel."""
     width = table.shape[1]
-    plain = re.sub(r"\([^)]*\)|\[[^\]]*\]|[#%\"]", "", header.lower())
-    names = re.split(r"[,;\t|]" if re.search(r"[,;\t|]", plain) else " ", plain)
-    names = [name.strip().replace(" ", "_") for name in names if name.strip()]
+    names = [name for name in _names(header) if name]
     if len(names) in (width, width - 1):  # an index column may have no name
         i_columns, q_columns = (
             [n for n, name in enumerate(names, width - len(names)) if pattern.fullmatch(name)]
@@ -137,7 +184,8 @@ def _choose_columns(table: Reals, header: str, path: Path) -> list[int]:
             return [column for pair in zip(i_columns, q_columns, strict=True) for column in pair]
     with np.errstate(invalid="ignore", over="ignore"):
         indexed = width % 2 == 1 and bool(np.all(np.diff(table[:, 0]) > 0))
-    if not 2 <= width <= MAX_COLUMNS or (width % 2 and not indexed):
+    lacks_one = width % 2 == 0 and len(names) > 1 and names[0] in _INDEX_NAMES
+    if not 2 <= width <= MAX_COLUMNS or (width % 2 and not indexed) or lacks_one:
         raise InputError(
             f"{path} has {width} column{'s' * (width > 1)}, so it is unclear which values are I "
             "and which Q. Name two columns I and Q in a header or, if they alternate, "

@@ -36,7 +36,9 @@ def test_the_prediction_is_within_three_tenths_of_a_decibel(emulate, tmp_path, s
     assert curve["snr_gap_db_low"] < curve["snr_gap_db"] < curve["snr_gap_db_high"]
 
 
-def test_a_strong_harmonic_does_not_mislead_the_probe_even_at_the_top_of_the_range(emulate, tmp_path):
+def test_a_strong_harmonic_does_not_mislead_the_probe_even_at_the_top_of_the_range(
+    emulate, tmp_path
+):
     _, uri = emulate(flaws=Flaws(lo_harmonic_dbc=-22))
     sweep = {"cfo_hz": -50e3, "snr_db": [10, 12, 14, 16]}
     run = run_campaign(tmp_path, bench_of(uri), radio={"carrier_hz": 3.8e9}, sweep=sweep)

@@ -124,14 +124,24 @@ def test_rates_and_bandwidths_are_reported_as_they_read_back(connect):
             assert (actual.sample_rate_hz, actual.bandwidth_hz) == (actual_hz, 20e6)
 
 
-def test_what_an_earlier_user_left_does_not_change_the_rate(connect):
+def test_what_an_earlier_user_left_does_not_matter(connect):
     lab, opening = connect()
     lab.radios[0].tree.write(iio.stream(iio.ADC, "sampling_frequency"), "3840000")
+    lab.radios[0].tree.write(iio.rx_lo("powerdown"), "1")
     lab.radios[0].tree.write(iio.phy("ensm_mode"), "sleep")
     with opening as radio:
         radio.tune(TUNING)
         radio.transmit(probes.tone_probe(), -20)
         assert tone_hz(radio) == pytest.approx(500e3, abs=2)
+
+
+@pytest.mark.parametrize(("kind", "fastest_hz"), [("2r2t", 30.72e6), ("fmcomms2", 61.44e6)])
+def test_the_top_rate_does_not_depend_on_the_filter_that_was_left(connect, kind, fastest_hz):
+    lab, opening = connect(kind)
+    lab.radios[0].tree.write(iio.phy("filter_fir_config"), design_fir(4, 64, 0.5, 7).text())
+    lab.radios[0].tree.write(iio.FIR_ENABLE, "1")
+    with opening as radio:
+        assert radio.identity.ranges.sample_rate_hz.high == fastest_hz
 
 
 def test_tracking_is_set_and_a_cfo_costs_no_calibration(connect):

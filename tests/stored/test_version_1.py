@@ -59,7 +59,10 @@ def test_each_schemes_waveform_and_payload_stay_the_same(path):
 def test_a_model_a_design_and_a_replay(copy):
     (path,) = Path("run/models").iterdir()
     stored = json.loads(path.read_text())
-    assert load_job("campaign.toml", "none", path).model.model_dump(mode="json").items() >= stored.items()
+    assert (
+        load_job("campaign.toml", "none", path).model.model_dump(mode="json").items()
+        >= stored.items()
+    )
 
     (point,) = plan_of(scheme={"name": "pilot-mux", "design": "design.json"}).points
     assert point.scheme.design.values == json.loads(Path("design.json").read_text())["values"]
