@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-ROUNDS = 5
+ROUNDS = 7
 
 # It does its work once, checks its output, and returns samples or bits a second of CPU time.
 Contestant = Callable[[], float]
@@ -60,6 +60,7 @@ def race(
     rate = best.pop("")
     for name, theirs in best.items():
         target, ratio = peers[name][1], rate / theirs
-        measured = f"{ratio:.{1 if ratio > 1 else 2}f} x {name} ({rate / 1e6:.0f} and {theirs / 1e6:.1f} {unit})"
+        rates = f"{rate / 1e6:.0f} and {theirs / 1e6:.1f} {unit}"
+        measured = f"{ratio:.{1 if ratio > 1 else 2}f} x {name} ({rates})"
         rows.append(Row(work, measured, f"{target:g} x" if target else "", ratio >= (target or 0)))
     return rows if best else [*rows, Row(work, f"{rate / 1e6:.0f} {unit}")]
