@@ -81,10 +81,8 @@ PRIMITIVE int any_less(vec a, vec b) { return _mm256_movemask_ps((vec)(a < b)); 
 
 /* Bits 2i and 2i + 1 of the result are set where lane i of even, and of odd, is negative. */
 PRIMITIVE uint64_t interleave_signs(svec even, svec odd) {
-    return (uint32_t)_mm256_movemask_epi8(_mm256_shuffle_epi8(
-        _mm256_packs_epi16((__m256i)even, (__m256i)odd),
-        _mm256_set_epi64x(0x0f070e060d050c04, 0x0b030a0209010800, 0x0f070e060d050c04,
-                          0x0b030a0209010800)));
+    __m256i bytes = _mm256_srli_epi16((__m256i)even, 8) | (__m256i)(odd & (int16_t)0xff00);
+    return (uint32_t)_mm256_movemask_epi8(bytes);
 }
 
 PRIMITIVE void interleave_short(svec even, svec odd, svec *out) {

@@ -79,7 +79,10 @@ cdef class Viterbi:
 cdef void trace_back(
     const unsigned long long* decisions, size_t count, size_t state, unsigned char* bits
 ) noexcept nogil:
+    cdef unsigned long long word
     while count:
         count -= 1
         bits[count] = state & 1
-        state = state >> 1 | (decisions[count] >> state & 1) << 5
+        # Rotating the word beforehand shortens the chain from one state to the next.
+        word = decisions[count] << 5 | decisions[count] >> 59
+        state = state >> 1 | (word >> state | word << (-state & 63)) & 32

@@ -53,6 +53,13 @@ def _serve_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    _keep_freed_memory()
+
+
+def _keep_freed_memory() -> None:
+    """Once it has freed a block this large, glibc stops giving a batch's arrays back to the
+    system. Faulting them in again would take a fifth of a simulation's time."""
+    bytes(31 * 2**20)
 
 
 @contextmanager
@@ -99,6 +106,7 @@ def worker_pool(jobs: int, cluster: str | None = None) -> Iterator[Pool]:
             yield pool
         return
     if jobs == 1:
+        _keep_freed_memory()
         yield Pool()
         return
     processes = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _serve_parent)
