@@ -6,7 +6,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from operator import truediv
 from pathlib import Path
+from statistics import median
 from typing import Any
 from unittest import mock
 
@@ -135,12 +137,13 @@ def start_up(folder: Path) -> Iterator[Row]:
         "hilbench --help": _hilbench("--help"),
         "Replay of a small file": _hilbench("replay", capture, "--sent", folder / "sent"),
     }
-    best_s = dict.fromkeys(commands, 1e9)
+    times_s: dict[str, list[float]] = {name: [] for name in commands}
     for name, command in [*commands.items()] * 2 * ROUNDS:
         with Stopwatch() as watch:
             subprocess.run(command, check=True, capture_output=True)
-        best_s[name] = min(best_s[name], watch.wall_s)
-    numpy_s = best_s.pop("")
-    for (name, time_s), target in zip(best_s.items(), (3, 6), strict=True):
-        measured = f"{time_s / numpy_s:.1f} x importing NumPy ({time_s:.2f} s)"
-        yield Row(name, measured, f"{target} x at most", time_s <= target * numpy_s)
+        times_s[name].append(watch.wall_s)
+    numpy_s = times_s.pop("")
+    for (name, ours_s), target in zip(times_s.items(), (3, 6), strict=True):
+        ratio = median(map(truediv, ours_s, numpy_s))
+        measured = f"{ratio:.1f} x importing NumPy ({median(ours_s):.2f} s)"
+        yield Row(name, measured, f"{target} x at most", ratio <= target)

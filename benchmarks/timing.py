@@ -1,8 +1,9 @@
-"""Timing on a noisy machine: the contestants take turns, and each keeps its best time."""
+"""Timing on a noisy machine: the contestants take turns, and the median round's ratio counts."""
 
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from statistics import median
 from typing import NamedTuple
 
 ROUNDS = 7
@@ -54,13 +55,11 @@ def race(
             contestants[name] = set_up()
         except Missing as reason:
             rows.append(Row(work, f"{name} is left out: {reason}"))
-    best = dict.fromkeys(contestants, 0.0)
-    for _ in range(ROUNDS):
-        best = {name: max(best[name], contestant()) for name, contestant in contestants.items()}
-    rate = best.pop("")
-    for name, theirs in best.items():
-        target, ratio = peers[name][1], rate / theirs
-        rates = f"{rate / 1e6:.0f} and {theirs / 1e6:.1f} {unit}"
+    rounds = [{name: run() for name, run in contestants.items()} for _ in range(ROUNDS)]
+    rate = {name: median(one[name] for one in rounds) / 1e6 for name in contestants}
+    for name in list(contestants)[1:]:
+        target, ratio = peers[name][1], median(one[""] / one[name] for one in rounds)
+        rates = f"{rate['']:.0f} and {rate[name]:.1f} {unit}"
         measured = f"{ratio:.{1 if ratio > 1 else 2}f} x {name} ({rates})"
         rows.append(Row(work, measured, f"{target:g} x" if target else "", ratio >= (target or 0)))
-    return rows if best else [*rows, Row(work, f"{rate / 1e6:.0f} {unit}")]
+    return rows if len(contestants) > 1 else [*rows, Row(work, f"{rate['']:.0f} {unit}")]
