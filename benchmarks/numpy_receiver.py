@@ -18,7 +18,6 @@ _QAM = MODULATIONS["16qam"]
 class NumpyReceiver:
     def __init__(self, scheme: Ofdm, sent: Sent) -> None:
         self._layout = layout = scheme.layout()
-        self._burst = scheme.framing().burst
         self._bins = layout.carriers[: layout.active_columns] % layout.n_fft
         self._known = layout.known[1:].conj().astype(np.complex64)
         words = sent.payload.words(range(sent.payload.frames), scheme.symbols * layout.data_columns)
