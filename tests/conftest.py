@@ -19,6 +19,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+os.environ.pop("PYTHONUNBUFFERED", None)  # commands must buffer their output as they do for users
 os.environ["PYTHONPATH"] = str(ROOT)  # commands run in other folders must find this checkout
 
 

@@ -118,15 +118,24 @@ def command(function: Callable[P, int | None]) -> Callable[P, None]:
             note(f"Stopped by {signal}.")
             status = signal.exit_status
         except BrokenPipeError:  # the reader has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             status = 128 + 13
         except Exception as error:
             if debug:
                 raise
             status = report_error(error)
+        _drop_lost_output()
         raise typer.Exit(status)
 
     return wrapper
+
+
+def _drop_lost_output() -> None:
+    """Python would fail to flush it on leaving, and then change the exit status to 120."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def report_error(error: Exception) -> int:
