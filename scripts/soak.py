@@ -165,7 +165,7 @@ def soak_emulator(campaign: Path, kills: int, seed: int) -> None:
             radio.reboot() if radio.is_frozen else None
             time.sleep(radio.boot_s)
         for place, fault in enumerate(rng.sample(passing, len(passing))):
-            lab.faults.arm(fault, 45 + 2 * place)  # after the survey of the levels
+            lab.faults.arm(fault, 36 + 2 * place)  # after the survey of the levels
         points = len(soak.finish()) // 2
         check_transmitter(0)
     require(lab.faults.happened.keys() >= FAULTS.keys() - {"plug"}, "a fault did not happen")
@@ -190,7 +190,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["HILBENCH_LOCK_DIR"] = folder
         campaign = Path(folder, "soak.toml")
-        campaign.write_text(CAMPAIGN.format(points=12 + options.kills))
+        campaign.write_text(CAMPAIGN.format(points=18 + options.kills))
         soak_emulator(campaign, options.kills // 2, options.seed)
         soak_virtual(campaign, options.kills - options.kills // 2, options.seed)
     print("Passed.")
