@@ -1,9 +1,10 @@
 """A board reached through pyadi-iio and libiio. Every call into either is in this file."""
 
 import errno
+import time
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import Any
 
@@ -15,6 +16,7 @@ from hilbench.radio.bench import check_uri
 from hilbench.radio.board import ADC, DAC, PHY, Attribute
 from hilbench.radio.protocol import Counts
 
+_USUAL_KERNEL_BUFFERS = 4
 _REMEDY = (
     "Install libiio 0.24 to 0.26 (on Debian: apt install libiio0) and pylibiio 0.25. "
     "The virtual bench needs neither."
@@ -51,11 +53,28 @@ def _library_call() -> Iterator[None]:
             raise OSError(errno.EPROTO, str(error)) from error
 
 
+def _once_free(call: Callable[[], object]) -> None:
+    """iiod answers CLOSE before it has let go of the buffer, so a device may be busy a moment."""
+    for wait_s in (0.01, 0.05, 0.2, 0.5):
+        try:
+            with _library_call():
+                call()
+        except OSError as error:
+            if error.errno != errno.EBUSY:
+                raise
+            time.sleep(wait_s)
+        else:
+            return
+    with _library_call():
+        call()
+
+
 class PyadiBoard:
     def __init__(self, uri: str, timeout_s: float) -> None:
         check_uri(uri)  # given less than an address, libiio would go and find some radio
         iio, adi = load_libraries()
         self._timeout_s = timeout_s
+        self._has_captured = False
         self._handles: dict[Attribute, Any] = {}
         with _library_call():
             context = iio.Context(uri)
@@ -107,25 +126,27 @@ class PyadiBoard:
         # libiio interleaves channels in their own order, whatever order pyadi-iio is given.
         order = np.argsort(channels)
         waveforms = [cycle[n].astype(np.float32).view(np.complex64)[:, 0] for n in order]
-        with _library_call():
-            self._sdr.tx_enabled_channels = sorted(channels)
-            self._sdr.tx(waveforms if len(waveforms) > 1 else waveforms[0])
+        self._sdr.tx_enabled_channels = sorted(channels)
+        _once_free(lambda: self._sdr.tx(waveforms if len(waveforms) > 1 else waveforms[0]))
 
     def stop_sending(self) -> None:
         with _library_call():
             self._sdr.tx_destroy_buffer()
 
     def receive(self, channel: int, samples: int, fill_time_s: float) -> Counts:
+        if not self._has_captured:  # four large buffers would not fit
+            _once_free(lambda: self._devices[ADC].set_kernel_buffers_count(1))
+        self._has_captured = False  # until it succeeds: close() must not wait on a dead link
         with _library_call():
             # The daemon is given half of this timeout, and the buffer must fill within it.
             self._sdr.ctx.set_timeout(round(1000 * (self._timeout_s + 2 * fill_time_s)))
-            self._devices[ADC].set_kernel_buffers_count(1)  # four large ones would not fit
             self._sdr.rx_enabled_channels = [channel]
             self._sdr.rx_buffer_size = samples
             try:
                 received = np.asarray(self._sdr.rx(), dtype=np.complex128)
             finally:
                 self._sdr.rx_destroy_buffer()
+        self._has_captured = True
         return received.view(np.float64).reshape(-1, 2).astype(np.int16)
 
     def close(self) -> None:
@@ -134,5 +155,9 @@ class PyadiBoard:
             if self._devices:
                 self._sdr.tx_destroy_buffer()
                 self._sdr.rx_destroy_buffer()
+                if self._has_captured:  # iiod keeps the count, and other programs stream with it
+                    restore = self._devices[ADC].set_kernel_buffers_count
+                    with suppress(OSError):
+                        _once_free(lambda: restore(_USUAL_KERNEL_BUFFERS))
                 self._handles, self._devices = {}, {}
                 del self._sdr

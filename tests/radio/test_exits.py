@@ -5,6 +5,7 @@ import resource
 import signal
 import socket
 import subprocess
+import threading
 from pathlib import Path
 
 import pytest
@@ -141,6 +142,19 @@ def test_libiio_is_missing_or_of_version_1(emulate, campaign, tmp_path, source):
     failed = hilbench(*command, status=3, env=os.environ | {"PYTHONPATH": path})
     assert "Install libiio 0.24 to 0.26" in only_error(failed)
     assert resumes(uri)
+
+
+def test_a_buffer_that_is_still_closing_is_waited_for_and_the_count_is_put_back(emulate):
+    lab, uri = emulate()
+    (board,) = lab.radios
+    with open_bench(bench_of(uri)) as radio:
+        radio.tune(Tuning(Setup(2.4e9, 4e6, 4e6), 0))
+        board.open_buffer(iio.DAC, "the last one", 8)
+        threading.Timer(0.03, board.close_buffer, (iio.DAC, "the last one")).start()
+        assert radio.transmit(probes.tone_probe(), -20) == -20
+        radio.capture(100)
+        assert board.kernel_blocks[iio.ADC] == 1
+    assert board.kernel_blocks[iio.ADC] == 4
 
 
 def test_nothing_listens(libiio):
