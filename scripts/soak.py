@@ -20,7 +20,7 @@ from pathlib import Path
 
 from hilbench.campaign.recount import COUNTS
 from hilbench.campaign.stored import load_run
-from hilbench.emulator.faults import FAULTS
+from hilbench.emulator.faults import FAULTS, PASSING_FAULTS
 from hilbench.emulator.iiod import serving
 from hilbench.emulator.lab import Lab
 from hilbench.records import open_recording
@@ -140,7 +140,6 @@ class Soak:
 def soak_emulator(campaign: Path, kills: int, seed: int) -> None:
     lab, rng = Lab(seed=seed), random.Random(seed)
     (radio,) = lab.radios
-    passing = [name for name in FAULTS if name not in ("freeze", "unplug", "plug")]
     with serving(lab, radio) as uri:
         bench = campaign.with_name("bench.toml")
         bench.write_text(
@@ -164,7 +163,7 @@ def soak_emulator(campaign: Path, kills: int, seed: int) -> None:
             lab.is_plugged = True
             radio.reboot() if radio.is_frozen else None
             time.sleep(radio.boot_s)
-        for place, fault in enumerate(rng.sample(passing, len(passing))):
+        for place, fault in enumerate(rng.sample(PASSING_FAULTS, len(PASSING_FAULTS))):
             lab.faults.arm(fault, 36 + 2 * place)  # after the survey of the levels
         points = len(soak.finish()) // 2
         check_transmitter(0)

@@ -23,7 +23,7 @@ FAULTS = {
     "plug": "the cable is put back",
 }
 SETTING_FAULTS = ("refusal", "weak-power")
-_PASSING = [name for name in FAULTS if name not in ("freeze", "unplug", "plug")]
+PASSING_FAULTS = [name for name in FAULTS if name not in ("freeze", "unplug", "plug")]
 
 
 @dataclass
@@ -52,7 +52,7 @@ class Faults:
 
     def at_capture(self) -> str | None:
         if self._rng.random() < self.rate:
-            self.arm(self._rng.choice(_PASSING))
+            self.arm(self._rng.choice(PASSING_FAULTS))
         name = self._take(is_setting=False)
         self.captures += 1
         return name

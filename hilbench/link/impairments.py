@@ -28,7 +28,7 @@ def _pairs(iq: Samples) -> Reals:
     return iq.reshape(-1).view(np.float32).reshape(-1, 2)
 
 
-def _as_pairs(iq: ArrayLike) -> Reals:
+def as_pairs(iq: ArrayLike) -> Reals:
     return np.ascontiguousarray(iq, np.complex64)[..., None].view(np.float32)
 
 
@@ -96,7 +96,7 @@ def quantise(iq: Samples, bits: int) -> None:
 
 def multipath(frames: Complexes, taps: Complexes) -> Samples:
     out = np.empty(frames.size, dtype=np.complex64)
-    filters.multipath(_as_pairs(frames), _as_pairs(taps), _pairs(out))
+    filters.multipath(as_pairs(frames), as_pairs(taps), _pairs(out))
     return out
 
 
@@ -116,7 +116,7 @@ def interpolate_within(source: Complexes, first: float, step: float, count: int)
     """Return the signal at the times ``first + step*n``, which must keep clear of its ends."""
     taps, out = window_samples(step), np.empty(count, dtype=np.complex64)
     weights = _weights(taps, step if taps > INTERPOLATOR_TAPS else 1.0)
-    filters.interpolate(_as_pairs(source), first + 1 - taps // 2, step, weights, _pairs(out))
+    filters.interpolate(as_pairs(source), first + 1 - taps // 2, step, weights, _pairs(out))
     return out
 
 

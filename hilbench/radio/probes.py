@@ -8,7 +8,7 @@ import numpy as np
 from hilbench._ext import counts as kernels
 from hilbench.arrays import Complexes, Reals
 from hilbench.imbalance import IqMatrix
-from hilbench.link.impairments import Samples
+from hilbench.link.impairments import Samples, as_pairs
 from hilbench.radio.protocol import RX_FULL_SCALE, TX_FULL_SCALE, Counts
 from hilbench.units import amplitude
 
@@ -28,17 +28,13 @@ def dac_scale(largest: float) -> float:
     return min(amplitude(math.floor(20 * math.log10(0.99 / largest))), 1.0)
 
 
-def _pairs(iq: Complexes) -> Reals:
-    return np.ascontiguousarray(iq, np.complex64)[..., None].view(np.float32)
-
-
 def peak(iq: Complexes) -> float:
-    return kernels.largest_magnitude(_pairs(iq.ravel()))
+    return kernels.largest_magnitude(as_pairs(iq.ravel()))
 
 
 def to_counts(cycle: Complexes, scale: float = 1.0) -> Counts:
     """Return a waveform for the DAC, shape (transmitters, n, 2), rounded to its 12 bits."""
-    pairs = _pairs(np.atleast_2d(cycle))
+    pairs = as_pairs(np.atleast_2d(cycle))
     words = np.empty(pairs.shape, np.int16)
     kernels.to_dac(pairs.ravel(), scale * TX_FULL_SCALE / 16, words.ravel())
     return words
