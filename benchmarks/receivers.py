@@ -20,6 +20,7 @@ from hilbench.records import open_recording
 from hilbench.schemes import make_scheme
 from hilbench.schemes.ofdm import Ofdm
 from hilbench.schemes.wifi import Wifi
+from hilbench.workers import worker_pool
 
 REPEATS = 32
 
@@ -134,8 +135,9 @@ def simulation(_folder: Path) -> Iterator[Row]:
     frames, batches = batch_frames(point), 8
 
     def contestant() -> float:
-        with Stopwatch() as watch:
-            outcomes = [simulate_batch(Batch(point, n, frames), None) for n in range(batches)]
+        units = (Batch(point, n, frames) for n in range(batches))
+        with worker_pool(1) as pool, Stopwatch() as watch:
+            outcomes = list(pool.map(partial(simulate_batch, model=None), units))
         ber = np.mean([outcome.measured.errors.value or 0 for outcome in outcomes])
         require(0.005 < ber < 0.01, f"the BER is {ber:.2g}, and theory's 0.0061")
         return batches * frames * point.framing.period / watch.cpu_s

@@ -12,10 +12,12 @@ cdef class Equaliser:
     cdef int* next_columns
     cdef cvec* ramp
     cdef cvec* left
-    cdef cvec* best_left
+    cdef float* weights  # real and imaginary part, by degree
     cdef cvec* inverse
+    cdef cvec* turns  # by row
     cdef cvec* steps
     cdef cvec* dc_terms
 
+    cdef double take_out(self, int first_degree) noexcept nogil
     cdef void smooth_channel(self, cvec* channel, double noise) noexcept nogil
     cdef void equalise(self, Grid grid, Model model, cvec* points) noexcept nogil

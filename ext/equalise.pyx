@@ -1,15 +1,17 @@
 """Channel smoothing, and equalisation with the correction of DC and both IQ images."""
 
 from libc.math cimport M_PI, atan2
-from libc.string cimport memcpy
 
 from .grid cimport RECURRENCE_ROWS, cleaned
 from .simd cimport (
-    add, complex_total, element, join, mirror, phasor, power, scale, splat, spread, squared,
-    subtract, subtract_times, times, times_conj, total, zeros,
+    LANES, add, element, join, load, mirror, phasor, power, scale, splat, spread, squared, store,
+    subtract, subtract_times, times, times_conj, total, totals, zeros,
 )
 
 import numpy as np
+
+cdef enum:
+    TOGETHER = LANES // 2  # degrees whose complex weights fill one vector
 
 
 cdef class Equaliser:
@@ -17,14 +19,40 @@ cdef class Equaliser:
         self.arena = Arena()
         self.tables = tables
         self.degrees = layout.smoothing_basis.shape[0]
-        self.basis = self.arena.copy_real(layout.smoothing_basis)
+        self.basis = self.arena.copy_real(np.pad(layout.smoothing_basis, ((0, TOGETHER), (0, 0))))
         self.next_columns = <int*>self.arena.copy(layout.next_columns, np.intc)
         self.ramp = self.arena.cvecs(tables.vectors)
         self.left = self.arena.cvecs(tables.vectors)
-        self.best_left = self.arena.cvecs(tables.vectors)
+        self.weights = self.arena.floats(2 * (self.degrees + TOGETHER))
         self.inverse = self.arena.cvecs(tables.data_vectors)
+        self.turns = self.arena.cvecs(tables.max_rows // LANES + 1)
         self.steps = self.arena.cvecs(tables.data_vectors)
         self.dc_terms = self.arena.cvecs(tables.data_vectors)
+
+    cdef double take_out(self, int first_degree) noexcept nogil:
+        """Take TOGETHER polynomials out of left, keep their weights, and return what remains."""
+        cdef Py_ssize_t vectors = self.tables.vectors, n, k
+        cdef const vec* basis = self.basis + first_degree * vectors
+        cdef float* weights = self.weights + 2 * first_degree
+        cdef cvec* left = self.left
+        cdef cvec sums[TOGETHER]
+        cdef cvec z
+        cdef vec energy = splat(0)
+        for k in range(TOGETHER):
+            sums[k] = zeros()
+        for n in range(vectors):
+            for k in range(TOGETHER):
+                sums[k] = add(sums[k], scale(left[n], basis[k * vectors + n]))
+        store(weights, totals(<const vec*>sums))
+        for k in range(TOGETHER):
+            sums[k] = join(splat(weights[2 * k]), splat(weights[2 * k + 1]))
+        for n in range(vectors):
+            z = left[n]
+            for k in range(TOGETHER):
+                z = subtract(z, scale(sums[k], basis[k * vectors + n]))
+            left[n] = z
+            energy = energy + power(z)
+        return total(energy)
 
     cdef void smooth_channel(self, cvec* channel, double noise) noexcept nogil:
         """Keep as much detail as the delay spread needs: Mallows' criterion picks the degree."""
@@ -39,34 +67,32 @@ cdef class Equaliser:
         for n in range(vectors):
             self.ramp[n] = phasor(slope * self.tables.carriers[n])
             self.left[n] = scale(times_conj(channel[n], self.ramp[n]), self.tables.active[n])
-            self.best_left[n] = zeros()
 
-        cdef double risk, best_risk = 2 * noise * self.tables.active_columns
-        cdef const vec* polynomial
-        cdef cvec weight
-        cdef vec energy
-        for degree in range(self.degrees):
-            if 2 * noise * (degree + 1) >= best_risk:
-                break  # no higher degree can win
-            polynomial = self.basis + degree * vectors
-            weight = zeros()
-            for n in range(vectors):
-                weight = add(weight, scale(self.left[n], polynomial[n]))
-            weight = spread(complex_total(weight))
-            energy = splat(0)
-            for n in range(vectors):
-                self.left[n] = subtract(self.left[n], scale(weight, polynomial[n]))
-                energy = energy + power(self.left[n])
-            risk = total(energy) + 2 * noise * (degree + 1)
-            if risk < best_risk:
-                best_risk = risk
-                memcpy(self.best_left, self.left, vectors * sizeof(cvec))
-        for n in range(vectors):
-            channel[n] = subtract_times(channel[n], self.best_left[n], self.ramp[n])
+        cdef double risk, energy, best_risk = 2 * noise * self.tables.active_columns
+        cdef const float* weights = self.weights
+        cdef int first = 0, kept = 0
+        while first < self.degrees and 2 * noise * (first + 1) < best_risk:
+            energy = self.take_out(first)
+            # Going down, energy is added. Taking it away would cancel at a high SNR.
+            for degree in range(min(first + TOGETHER, self.degrees) - 1, first - 1, -1):
+                risk = energy + 2 * noise * (degree + 1)
+                if risk < best_risk:
+                    best_risk, kept = risk, degree + 1
+                energy += weights[2 * degree] ** 2 + weights[2 * degree + 1] ** 2
+            first += TOGETHER
+
+        cdef cvec fitted, weight
+        for n in range(vectors if kept else 0):
+            fitted = zeros()
+            for degree in range(kept):
+                weight = join(splat(weights[2 * degree]), splat(weights[2 * degree + 1]))
+                fitted = add(fitted, scale(weight, self.basis[degree * vectors + n]))
+            fitted = subtract_times(channel[n], fitted, self.ramp[n])
+            channel[n] = subtract(channel[n], scale(fitted, self.tables.active[n]))
 
     cdef void equalise(self, Grid grid, Model model, cvec* points) noexcept nogil:
         """Set the data columns of every row after the preamble to their zero-forcing estimate."""
-        cdef int vectors = self.tables.vectors, data_vectors = self.tables.data_vectors
+        cdef Py_ssize_t vectors = self.tables.vectors, data_vectors = self.tables.data_vectors
         cdef cvec rx_image = spread(model.rx_image), tx_image = spread(model.tx_image), z, turn
         cdef vec gain = splat(1 / (1 - squared(model.tx_image)))
         cdef bint has_tx_image = model.tx_image != 0
@@ -75,6 +101,8 @@ cdef class Equaliser:
         cdef float step
         for n in range(data_vectors):
             self.dc_terms[n] = times(spread(model.dc), grid.dc_response[n])
+        for n in range((grid.rows + LANES - 1) // LANES):
+            self.turns[n] = phasor(load(model.phase + n * LANES))
         for row in range(first, grid.rows):
             # Between slips of the window, the timing turns each carrier alike from row to row.
             if (row - first) % RECURRENCE_ROWS == 0 or grid.slips[row] != grid.slips[row - 1]:
@@ -86,7 +114,7 @@ cdef class Equaliser:
                     )
                     inverse[n] = scale(join(z.re, -z.im), gain / (power(z) + splat(1e-12)))
                     self.steps[n] = phasor(splat(step) * self.tables.carriers[n])
-            turn = phasor(splat(model.phase[row]))
+            turn = spread(element(self.turns, row))
             for n in range(data_vectors):
                 z = cleaned(grid, row * vectors + n, rx_image, self.dc_terms[n])
                 z = times(z, times_conj(inverse[n], turn))

@@ -4,7 +4,9 @@ from libc.math cimport floor
 from libc.string cimport memcpy
 
 from .memory cimport Arena
-from .simd cimport LANES, lane_numbers, load, splat, splat_uint, swap_pairs, to_float, total, vec
+from .simd cimport (
+    LANES, lane_numbers, load, read_ahead, splat, splat_uint, swap_pairs, to_float, total, vec,
+)
 
 cdef enum:
     RUN = 4  # vectors that are summed side by side, to keep the multipliers busy
@@ -37,7 +39,7 @@ cdef inline void convolve_run(
 def multipath(const float[:, :, ::1] frames, const float[:, :, ::1] taps, float[:, ::1] out):
     """Pass each frame through its own taps; the echoes of the last wrap round to the first."""
     cdef Py_ssize_t floats = 2 * frames.shape[1], echo = 2 * (taps.shape[1] - 1)
-    cdef Py_ssize_t frame, vector, n, whole = 2 * out.shape[0]
+    cdef Py_ssize_t frame, vector, line, n, whole = 2 * out.shape[0]
     if taps.shape[0] != frames.shape[0] or whole != frames.shape[0] * floats or echo < 0:
         raise ValueError("need taps for each frame, and room for all the frames")
     if not whole:
@@ -58,6 +60,9 @@ def multipath(const float[:, :, ::1] frames, const float[:, :, ::1] taps, float[
             for vector in range((floats + echo + RUN_FLOATS - 1) // RUN_FLOATS):
                 n = vector * RUN_FLOATS
                 place = row + n if n < direct else rest + (n - direct)
+                for line in range(RUN_FLOATS // 16):
+                    read_ahead(row + n + 16 * line)
+                    read_ahead(&frames[frame, 0, 0] + floats + n + 16 * line)
                 convolve_run(padded + n, gains, taps.shape[1], <vec*>place)
             memcpy(row + direct, rest, (floats - direct) * sizeof(float))
             memcpy(echoes + frame * echo, rest + floats - direct, echo * sizeof(float))

@@ -4,8 +4,8 @@ from libc.string cimport memset
 
 from .grid cimport ImageEquations, cleaned, rotation
 from .simd cimport (
-    add, add_times_conj, complex_total, mirror, power, scale, splat, spread, squared, subtract,
-    subtract_times, times, times_conj, total, zeros,
+    add, add_times, add_times_conj, complex_total, join, mirror, power, scale, splat, spread,
+    squared, subtract, subtract_times, times, times_conj, total, zeros,
 )
 
 cdef enum:
@@ -15,6 +15,7 @@ cdef double LARGEST_IMAGE = 0.7
 cdef double TINY = 1e-20
 
 ctypedef (double complex, double complex) Images
+ctypedef cvec SumsRow[TERMS]
 
 
 cdef Images solve_images(ImageEquations e, bint tx_known) noexcept nogil:
@@ -78,11 +79,54 @@ cdef Images estimate_images(const Normal* normal, Model model, double freedom) n
     return images
 
 
+cdef inline void sum_products(const Terms* terms, Py_ssize_t rows, SumsRow* sums) noexcept nogil:
+    """Set sums[i][j], for j < i, to the sum of conj(term i) * term j. DC is left out."""
+    cdef cvec rx_error, tx_error, tx_rx, wanted_error, wanted_rx, wanted_tx
+    cdef Py_ssize_t row
+    rx_error = tx_error = tx_rx = wanted_error = wanted_rx = wanted_tx = zeros()
+    for row in range(rows):
+        rx_error = add_times_conj(rx_error, terms[row].error, terms[row].rx_image)
+        tx_error = add_times_conj(tx_error, terms[row].error, terms[row].tx_image)
+        wanted_error = add_times_conj(wanted_error, terms[row].error, terms[row].wanted)
+        tx_rx = add_times_conj(tx_rx, terms[row].rx_image, terms[row].tx_image)
+        wanted_rx = add_times_conj(wanted_rx, terms[row].rx_image, terms[row].wanted)
+        wanted_tx = add_times_conj(wanted_tx, terms[row].tx_image, terms[row].wanted)
+    sums[RX_IMAGE][ERROR], sums[TX_IMAGE][ERROR] = rx_error, tx_error
+    sums[WANTED][ERROR], sums[TX_IMAGE][RX_IMAGE] = wanted_error, tx_rx
+    sums[WANTED][RX_IMAGE], sums[WANTED][TX_IMAGE] = wanted_rx, wanted_tx
+
+
+cdef inline void sum_with_dc(
+    const Terms* terms, Py_ssize_t rows, cvec dc, SumsRow* sums
+) noexcept nogil:
+    """Do the same for the products with DC's term, and for the other terms' own energies."""
+    cdef cvec error, rx_image, tx_image, wanted
+    cdef vec error_energy, rx_energy, tx_energy, wanted_energy
+    cdef Py_ssize_t row
+    error = rx_image = tx_image = wanted = zeros()
+    error_energy = rx_energy = tx_energy = wanted_energy = splat(0)
+    for row in range(rows):
+        error, error_energy = add(error, terms[row].error), error_energy + power(terms[row].error)
+        rx_image = add(rx_image, terms[row].rx_image)
+        rx_energy = rx_energy + power(terms[row].rx_image)
+        tx_image = add(tx_image, terms[row].tx_image)
+        tx_energy = tx_energy + power(terms[row].tx_image)
+        wanted = add(wanted, terms[row].wanted)
+        wanted_energy = wanted_energy + power(terms[row].wanted)
+    sums[DC][ERROR], sums[DC][RX_IMAGE] = times_conj(error, dc), times_conj(rx_image, dc)
+    sums[DC][TX_IMAGE], sums[WANTED][DC] = times_conj(tx_image, dc), times_conj(dc, wanted)
+    sums[ERROR][ERROR] = join(error_energy, splat(0))
+    sums[RX_IMAGE][RX_IMAGE] = join(rx_energy, splat(0))
+    sums[TX_IMAGE][TX_IMAGE] = join(tx_energy, splat(0))
+    sums[WANTED][WANTED] = join(wanted_energy, splat(0))
+
+
 cdef class Fitter:
     def __init__(self, Tables tables):
         self.arena = Arena()
         self.tables = tables
         self.gains = self.arena.cvecs(WANTED * tables.vectors)
+        self.terms = <Terms*>self.arena.zeroed(tables.max_rows * sizeof(Terms))
 
     cdef void fit(
         self, Grid grid, Model model, Corrections corrections, const cvec* sent
@@ -139,7 +183,7 @@ cdef class Fitter:
         cdef cvec scales[WANTED]
         cdef cvec* gains
         cdef cvec projected
-        cdef vec inverse, inverses = splat(0), points = splat(0)
+        cdef vec count, inverse, inverses = splat(0), points = splat(0)
         cdef const cvec* known = <const cvec*>self.tables.reference if sent == NULL else sent
         cdef int column, rows, i, j
         memset(gram, 0, sizeof(gram))
@@ -148,7 +192,13 @@ cdef class Fitter:
             rows = grid.rows
             if sent == NULL and column < self.tables.data_vectors:
                 rows = self.tables.preamble_rows
-            points = points + self.column_sums(grid, model, known, column, rows, &sums[0][0])
+            count = self.column_terms(grid, model, known, column, rows)
+            sum_products(self.terms + grid.first_row, rows - grid.first_row, sums)
+            sum_with_dc(
+                self.terms + grid.first_row, rows - grid.first_row, grid.dc_response[column], sums
+            )
+            sums[DC][DC] = join(count * power(grid.dc_response[column]), splat(0))
+            points = points + count
             inverse = splat(1) / (sums[WANTED][WANTED].re + splat(TINY))
             inverses = inverses + inverse * self.tables.active[column]
             gains = self.gains + WANTED * column
@@ -169,44 +219,32 @@ cdef class Fitter:
         out.points = total(points)
         out.mean_inverse_energy = total(inverses) / self.tables.active_columns
 
-    cdef vec column_sums(
-        self, Grid grid, Model model, const cvec* points, int column, int rows, cvec* sums
+    cdef vec column_terms(
+        self, Grid grid, Model model, const cvec* points, int column, int rows
     ) noexcept nogil:
-        """Set sums[i][j] to the sum of conj(term i) * term j for j <= i; return the count."""
-        cdef int vectors = self.tables.vectors
+        """Fill terms, and return how many rows count in each lane.
+
+        Short loops let the processor work on several rows at once, which one long loop does not.
+        """
+        cdef Py_ssize_t vectors = self.tables.vectors, row, index
         cdef cvec rx_image = spread(model.rx_image), tx_image = spread(model.tx_image)
         cdef cvec dc_term = times(spread(model.dc), grid.dc_response[column])
-        cdef cvec terms[TERMS]
-        cdef cvec running[TERMS][TERMS]
-        cdef cvec turn
-        cdef vec mask, count = splat(0)
-        cdef int row, index, i, j
-        for i in range(TERMS):
-            for j in range(i + 1):
-                running[i][j] = zeros()
+        cdef cvec turn, channel = model.channel[column]
+        cdef vec carriers = self.tables.carriers[column], active = self.tables.active[column]
+        cdef vec first_mask = self.tables.fit_mask[column]
+        cdef vec mask, later_mask = self.tables.fit_mask[vectors + column]
+        cdef Terms* terms = self.terms
         for row in range(grid.first_row, rows):
-            index = row * vectors + column
-            mask = self.tables.fit_mask[column + (vectors if row else 0)]
-            count = count + mask
-            turn = scale(rotation(model, row, self.tables.carriers[column]), mask)
-            terms[RX_IMAGE] = scale(grid.image[index], mask)
-            terms[TX_IMAGE] = times(
-                turn, scale(mirror(points[index]), self.tables.active[column])
+            mask = later_mask if row else first_mask
+            terms[row].wanted = scale(rotation(model, row, carriers), mask)
+        for row in range(grid.first_row, rows):
+            index, turn = row * vectors + column, terms[row].wanted
+            terms[row].tx_image = times(turn, scale(mirror(points[index]), active))
+            terms[row].wanted = add_times(times(turn, points[index]), tx_image, terms[row].tx_image)
+        for row in range(grid.first_row, rows):
+            index, mask = row * vectors + column, later_mask if row else first_mask
+            terms[row].error = subtract_times(
+                scale(cleaned(grid, index, rx_image, dc_term), mask), channel, terms[row].wanted
             )
-            terms[DC] = scale(grid.dc_response[column], mask)
-            terms[WANTED] = add(
-                times(turn, points[index]), times(tx_image, terms[TX_IMAGE])
-            )
-            terms[ERROR] = subtract_times(
-                scale(cleaned(grid, index, rx_image, dc_term), mask),
-                model.channel[column],
-                terms[WANTED],
-            )
-            for i in range(TERMS):
-                for j in range(i):
-                    running[i][j] = add_times_conj(running[i][j], terms[j], terms[i])
-                running[i][i].re = running[i][i].re + power(terms[i])
-        for i in range(TERMS):
-            for j in range(i + 1):
-                sums[i * TERMS + j] = running[i][j]
-        return count
+            terms[row].rx_image = scale(grid.image[index], mask)
+        return later_mask * splat(rows - 1) + first_mask * splat(grid.first_row == 0)

@@ -2,12 +2,15 @@
 
 from libc.string cimport memcpy, memset
 
-from .simd cimport LANES, cvec, even_lanes, join, load, odd_lanes, store, zip_high, zip_low
+from .simd cimport (
+    LANES, cvec, even_lanes, join, load, odd_lanes, read_ahead, store, zip_high, zip_low,
+)
 
 
 cdef inline cvec fetch(const float* pairs, Py_ssize_t left) noexcept nogil:
     """Return the next samples, or as many as are left and then zeros."""
     cdef float tail[2 * LANES]
+    read_ahead(pairs)
     if left < LANES:
         memset(tail, 0, sizeof(tail))
         pairs = <const float*>memcpy(tail, pairs, 2 * left * sizeof(float))

@@ -9,6 +9,7 @@ from .simd cimport (
 cdef enum:
     STREAMS = 8  # whatever the build, so that both give the same noise
     VECTORS = STREAMS // LANES
+    RUN = 32  # vectors that are drawn together
 
 cdef struct Generator:
     uvec a
@@ -45,11 +46,21 @@ cdef inline vec logarithm(vec x) noexcept nogil:
     return s * series + (to_float(exponent) - splat(127)) * splat(0.69314718)
 
 
-cdef inline cvec next_samples(Generator* g, vec power) noexcept nogil:
-    """The largest is 4.7 times the RMS value, which true noise exceeds once in 4e9 samples."""
-    cdef vec uniform = (to_float(next_words(g) >> 1) + splat(0.5)) * splat(2.0**-31)
-    cdef vec size = square_root(maximum(-power * logarithm(uniform), splat(0)))
-    return scale(phasor(to_float(next_words(g) >> 8) * splat(2.0**-24)), size)
+cdef inline void draw_run(Generator* generators, vec power, vec* sizes, vec* turns) noexcept nogil:
+    """The largest size is 4.7 times the RMS value, which true noise exceeds once in 4e9 samples.
+
+    Short loops let the processor work on several vectors at once, which one long loop does not.
+    """
+    cdef Py_ssize_t n, part, vector
+    for n in range(RUN // VECTORS):
+        for part in range(VECTORS):
+            vector = n * VECTORS + part
+            sizes[vector] = to_float(next_words(generators + part) >> 1) + splat(0.5)
+            turns[vector] = to_float(next_words(generators + part) >> 8) * splat(2.0**-24)
+    for vector in range(RUN):
+        sizes[vector] = -power * logarithm(sizes[vector] * splat(2.0**-31))
+    for vector in range(RUN):
+        sizes[vector] = square_root(maximum(sizes[vector], splat(0)))
 
 
 def add_noise(float[:, ::1] iq, float power, const unsigned int[::1] state):
@@ -57,6 +68,8 @@ def add_noise(float[:, ::1] iq, float power, const unsigned int[::1] state):
     cdef Generator generators[VECTORS]
     cdef const uvec* words = <const uvec*>&state[0]
     cdef Py_ssize_t vector, n, count = iq.shape[0]
+    cdef vec sizes[RUN]
+    cdef vec turns[RUN]
     cdef cvec noise
     if state.shape[0] != 4 * STREAMS:
         raise ValueError(f"the state has {4 * STREAMS} words, got {state.shape[0]}")
@@ -68,5 +81,7 @@ def add_noise(float[:, ::1] iq, float power, const unsigned int[::1] state):
     with nogil:
         for vector in range(vectors_for(count)):
             n = vector * LANES
-            noise = next_samples(&generators[vector % VECTORS], splat(power))
+            if vector % RUN == 0:
+                draw_run(generators, splat(power), sizes, turns)
+            noise = scale(phasor(turns[vector % RUN]), sizes[vector % RUN])
             put(&iq[n, 0], count - n, add(fetch(&iq[n, 0], count - n), noise))

@@ -1,11 +1,11 @@
 """Sample conversion, into a window of constant size that slides along the stream."""
 
-from libc.math cimport fabsf
 from libc.string cimport memcpy, memmove
 
+from .interleaved cimport fetch, vectors_for
 from .simd cimport (
-    LANES, add, complex_total, make_complex, splat, splat_uint, squared, store, to_float, total,
-    uvec, vec, zeros,
+    LANES, absolute, add, complex_total, if_less, make_complex, read_ahead, splat, splat_uint,
+    squared, store, to_float, total, uvec, vec, zeros,
 )
 
 import numpy as np
@@ -41,6 +41,7 @@ cdef void convert_shorts(const short* pairs, Py_ssize_t count, float* re, float*
     cdef uvec words
     cdef Py_ssize_t n
     for n in range(count // LANES):
+        read_ahead(pairs + 2 * n * LANES)
         memcpy(&words, pairs + 2 * n * LANES, sizeof(words))
         store(re + n * LANES, to_float(words << 16) * unit)
         store(im + n * LANES, to_float(words & splat_uint(0xFFFF0000U)) * unit)
@@ -60,19 +61,16 @@ cdef void convert_bytes(
 
 cdef int convert_floats(const float* pairs, Py_ssize_t count, float* re, float* im) noexcept nogil:
     """Return how many samples were NaN, or so large that sums would overflow: those become 0."""
-    cdef float largest = 1e15
-    cdef int invalid = 0
-    cdef Py_ssize_t n
-    for n in range(count):
-        re[n] = pairs[2 * n]
-        im[n] = pairs[2 * n + 1]
-        invalid += 1 - (<int>(fabsf(re[n]) <= largest) & <int>(fabsf(im[n]) <= largest))
-    if invalid:
-        for n in range(count):
-            if not (fabsf(re[n]) <= largest and fabsf(im[n]) <= largest):
-                re[n] = 0
-                im[n] = 0
-    return invalid
+    cdef vec largest = splat(1e15), zero = splat(0), valid, valid_count = zero
+    cdef Py_ssize_t n, vectors = vectors_for(count)
+    cdef cvec z
+    for n in range(vectors):  # the last may spill zeros into the window's spare vector
+        z = fetch(pairs + 2 * n * LANES, count - n * LANES)
+        valid = if_less(absolute(z.re) + absolute(z.im), largest, splat(1), zero)
+        store(re + n * LANES, if_less(zero, valid, z.re, zero))
+        store(im + n * LANES, if_less(zero, valid, z.im, zero))
+        valid_count = valid_count + valid
+    return vectors * LANES - <int>total(valid_count)
 
 
 cdef class Samples:
@@ -115,21 +113,21 @@ cdef Moments moments(Span span, Py_ssize_t count) noexcept nogil:
     """Return the mean and the variance of count samples."""
     cdef double complex amplitude = 0
     cdef double energy = 0
-    cdef Py_ssize_t n = 0, stop
+    cdef Py_ssize_t n = 0, stop, half
     cdef cvec z, sums
-    cdef vec i_energy, q_energy
-    while n + LANES <= count:
-        sums = zeros()
-        i_energy = q_energy = splat(0)
-        stop = min(n + 1024, count)  # float32 sums stay short
-        while n + LANES <= stop:
-            z = read(span, n)
-            sums = add(sums, z)
-            i_energy = i_energy + z.re * z.re
-            q_energy = q_energy + z.im * z.im
-            n += LANES
+    cdef cvec energies[2]
+    while n + 2 * LANES <= count:
+        sums = energies[0] = energies[1] = zeros()
+        stop = min(n + 2048, count)  # float32 sums stay short
+        while n + 2 * LANES <= stop:
+            for half in range(2):  # so that no product waits for the last
+                z = read(span, n + half * LANES)
+                energies[half] = add(energies[half], join(z.re * z.re, z.im * z.im))
+            sums = add(sums, add(read(span, n), z))
+            n += 2 * LANES
         amplitude = amplitude + complex_total(sums)
-        energy += total(i_energy + q_energy)
+        z = add(energies[0], energies[1])
+        energy += total(z.re + z.im)
     for n in range(n, count):
         amplitude = amplitude + make_complex(span.re[n], span.im[n])
         energy += squared(make_complex(span.re[n], span.im[n]))

@@ -27,6 +27,11 @@ typedef int16_t svec __attribute__((vector_size(4 * LANES), aligned(2)));
 #define SHUFFLE(index_type, a, b, ...) __builtin_shuffle(a, b, (index_type){__VA_ARGS__})
 #endif
 
+/* Ask for memory half a page on: the processor's own prefetching stops at the end of each. */
+PRIMITIVE void read_ahead(const void *place) {
+    __builtin_prefetch((const void *)((uintptr_t)place + 2048));
+}
+
 PRIMITIVE vec splat(float x) { return x - (vec){0}; }
 PRIMITIVE uvec splat_uint(uint32_t x) { return x + (uvec){0}; }
 PRIMITIVE svec splat_short(int16_t x) { return x + (svec){0}; }

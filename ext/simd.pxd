@@ -9,6 +9,7 @@ cdef extern from "simd.h" nogil:
     ctypedef unsigned int uvec
     ctypedef int svec
 
+    void read_ahead(const void* place)
     vec splat(float x)
     uvec splat_uint(unsigned int x)
     svec splat_short(short x)
@@ -77,8 +78,13 @@ cdef inline cvec times_conj(cvec a, cvec b) noexcept nogil:
     return join(a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im)
 
 
+cdef inline cvec add_times(cvec start, cvec a, cvec b) noexcept nogil:
+    """Return start + a * b, in an order that fuses every multiplication."""
+    return join(start.re + a.re * b.re - a.im * b.im, start.im + a.im * b.re + a.re * b.im)
+
+
 cdef inline cvec add_times_conj(cvec start, cvec a, cvec b) noexcept nogil:
-    """Return start + a * conj(b), in an order that fuses every multiplication."""
+    """Return start + a * conj(b)."""
     return join(start.re + a.re * b.re + a.im * b.im, start.im + a.im * b.re - a.re * b.im)
 
 

@@ -41,9 +41,10 @@ def _is_data(line: str) -> bool:
 
 def looks_like_text(head: bytes) -> bool:
     """Return whether a file's first bytes are printable and hold rows of numbers."""
-    text = decode_text(head).translate(_TIDY)[:-1]  # the last character may be cut in two
-    if re.search(r"[\x00-\x08\x0e-\x1f\x7f]", text):
+    text = decode_text(head)[:-1]  # the last character may be cut in two
+    if re.search(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]", text):
         return False
+    text = text.translate(_TIDY)
     rows = [line for line in text.split("\n") if _is_data(line)]
     return sum(len(_fields(row)) for row in rows) >= 2 and 8 * sum(map(len, rows)) > len(text)
 
