@@ -173,11 +173,11 @@ def _show_results(stored: "Run", summary: dict[str, Any]) -> None:
             f"EVM gap to simulation: median {gap['median']:+.2f} dB, "
             f"largest {gap['largest']:+.2f} dB"
         )
-    if summary["budget"] and (costs := summary["budget"]["costs_db"]):
-        cause, distance_db = next(iter(costs)), summary["budget"]["distance_from_ideal_db"]
+    if budget := summary["budget"]:
+        cause = budget["largest_cause"]
         say(
-            f"Up to {distance_db:.2f} dB from the ideal link; largest cause: "
-            f"{labels.name_and_unit(cause)[0]}"
+            f"Up to {budget['distance_from_ideal_db']:.2f} dB from the ideal link; largest cause: "
+            f"{labels.name_and_unit(cause)[0] if cause else 'none'}"
         )
     reasons = {
         (one.limit, one.verdict): f". At point {result.point}, {one.reason}."

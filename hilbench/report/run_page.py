@@ -90,9 +90,13 @@ def _gap_cards(run: Run, summary: dict[str, Any]) -> list[Card]:
 
 
 def _cause_cards(budget: dict[str, Any] | None) -> list[Card]:
-    if not budget or not budget["costs_db"]:
+    if not budget:
         return []
-    cause, cost_db = next(iter(budget["costs_db"].items()))
+    if not (cause := budget["largest_cause"]):
+        distance_db = budget["distance_from_ideal_db"]
+        note = f"No flaw costs enough to measure. Up to {distance_db:.2f} dB from the ideal link."
+        return [Card("Largest cause", "None", note)]
+    cost_db = budget["costs_db"][cause]
     note = (
         f"It costs {cost_db:.2f} dB at point {budget['point']}, which is "
         f"{budget['distance_from_ideal_db']:.2f} dB from the ideal link."

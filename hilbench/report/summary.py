@@ -84,10 +84,15 @@ def _budget(run: Run) -> dict[str, Any] | None:
         return None
     if model is None:
         return None
+    costs_db = attribute(point, model, row)
+    cause = next(iter(costs_db), None)
+    # A cost within the error of the measured SNR is nothing that the bench could have shown.
+    is_felt = cause is not None and min(costs_db[cause], distance_db) >= curves.LEVEL_ERROR_DB
     return {
         "point": point.index,
         "distance_from_ideal_db": distance_db,
-        "costs_db": attribute(point, model, row),
+        "costs_db": costs_db,
+        "largest_cause": cause if is_felt else None,
         "calibration": model.budget,
         "calibrated_on": {"source": model.source, "radios": model.radios, "at": model.made_at},
     }

@@ -12,7 +12,7 @@ from hilbench.emulator.flaws import Flaws
 from hilbench.errors import InputError
 from hilbench.link.model import load_model
 from hilbench.report.summary import summarise
-from support import bench_of, invoke_json, plan_of, run_campaign
+from support import bench_of, invoke, invoke_json, plan_of, run_campaign
 
 GAP_LIMIT = {"evm_gap_db": {"max": 1.0}}
 
@@ -54,7 +54,7 @@ def test_a_flaw_with_no_term_is_unexplained_and_fails_the_limit(emulate, tmp_pat
     )
     assert run.verdict == "fail"
     budget = summarise(run)["budget"]
-    assert next(iter(budget["costs_db"])) == "unexplained"
+    assert budget["largest_cause"] == "unexplained"
     assert budget["calibration"]["unexplained_dbc"] > budget["calibration"]["noise_dbc"] + 10
 
 
@@ -74,7 +74,7 @@ def test_a_saved_model_serves_at_a_desk_and_only_for_its_own_bench(emulate, tmp_
     assert desk["source"] == "simulation"
     assert desk["evm_db"] == pytest.approx(radio.measured[0]["evm_db"], abs=0.3)
     assert desk["evm_db"] > desk["ideal_evm_db"] + 3
-    assert next(iter(summarise(radio)["budget"]["costs_db"])) == "lo_harmonic"
+    assert summarise(radio)["budget"]["largest_cause"] == "lo_harmonic"
 
     with pytest.raises(InputError, match="carrier_hz = 2450000000"):
         run("carrier", None, radio={"carrier_hz": 915e6})
@@ -83,3 +83,15 @@ def test_a_saved_model_serves_at_a_desk_and_only_for_its_own_bench(emulate, tmp_
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
     with pytest.raises(InputError, match="Upgrade hilbench"):
         load_model(path)
+
+
+def test_no_cause_is_named_where_the_noise_hides_every_flaw(tmp_path):
+    # The virtual radio's distortions sum to under -38 dBc, 30 dB below this noise.
+    path, out = tmp_path / "c.toml", tmp_path / "run"
+    path.write_text(
+        'name = "noisy"\n[scheme]\nmodulation = "bpsk"\n'
+        "[sweep]\ncfo_hz = 20e3\nsnr_db = 8\n[stop]\nmax_frames = 30\n"
+    )
+    assert "largest cause: none" in invoke("run", path, "--out", out).stdout
+    assert summarise(load_run(out))["budget"]["largest_cause"] is None
+    assert "No flaw costs enough to measure" in (out / "report.html").read_text()
