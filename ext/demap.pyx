@@ -2,8 +2,8 @@
 
 from libc.math cimport sqrt
 
-from .payload cimport mix
-from .qam cimport nearest_level, nearest_point, point_at
+from .payload cimport mix, payload_point
+from .qam cimport nearest_level, nearest_point
 from .simd cimport (
     LANES, absolute, any_less, if_less, lane_numbers, maximum, minimum, power, scale, splat,
     splat_uint, store, subtract, to_float, total, vec,
@@ -21,15 +21,6 @@ cdef inline uvec gray_distance(uvec i_changed, uvec q_changed) noexcept nogil:
 cdef inline vec last_lanes(Points points) noexcept nogil:
     """Return 1 in each lane of a row's last vector that holds a point, and 0 in the others."""
     return if_less(to_float(lane_numbers()), splat(LANES - points.spare), splat(1), splat(0))
-
-
-cdef inline cvec payload_point(uvec counters, Modulation modulation) noexcept nogil:
-    cdef uvec words = mix(counters)
-    return point_at(
-        words & splat_uint(modulation.i_levels - 1),
-        (words >> 8) & splat_uint(modulation.q_levels - 1),
-        modulation,
-    )
 
 
 cdef int row_errors(

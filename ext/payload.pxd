@@ -1,6 +1,7 @@
 # The known payload, made on the fly as hilbench.dsp.payload defines it.
 
-from .simd cimport lane_numbers, splat_uint, uvec
+from .qam cimport Modulation, point_at
+from .simd cimport cvec, lane_numbers, splat_uint, uvec
 
 
 cdef inline uvec mix(uvec words) noexcept nogil:
@@ -12,3 +13,12 @@ cdef inline uvec mix(uvec words) noexcept nogil:
 cdef inline uvec frame_counters(unsigned int seed, unsigned int frame) noexcept nogil:
     """Return the counters whose mix() is the frame's first LANES words."""
     return mix(mix(splat_uint(seed)) + splat_uint(frame + 1)) + lane_numbers()
+
+
+cdef inline cvec payload_point(uvec counters, Modulation modulation) noexcept nogil:
+    cdef uvec words = mix(counters)
+    return point_at(
+        words & splat_uint(modulation.i_levels - 1),
+        (words >> 8) & splat_uint(modulation.q_levels - 1),
+        modulation,
+    )

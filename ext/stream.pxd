@@ -41,6 +41,7 @@ cdef class Stream:
     cdef Output frames
     cdef Output constellation
     cdef Py_ssize_t constellation_room
+    cdef public bint keeps_all_points  # of each frame, by row, with the padding of its vectors
     cdef Py_ssize_t longest
 
     cdef long long cursor  # the earliest frame start still to be tried

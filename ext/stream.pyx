@@ -132,7 +132,12 @@ cdef class Stream:
 
     cdef void keep_constellation(self, Points points) noexcept nogil:
         """Keep a few rows, spread over the frame, while there is room."""
-        cdef int row = points.rows - 1, vectors
+        cdef int row, vectors, size = points.vectors * sizeof(cvec)
+        if self.keeps_all_points:
+            for row in range(points.rows):
+                self.constellation.append(points.first + row * points.stride, size)
+            return
+        row = points.rows - 1
         while row >= 0 and self.constellation_room:
             vectors = min(points.vectors - (points.spare > 0), self.constellation_room)
             self.constellation.append(points.first + row * points.stride, vectors * sizeof(cvec))

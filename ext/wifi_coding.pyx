@@ -3,6 +3,7 @@
 from libc.string cimport memcpy
 
 from .demap cimport soft_bits
+from .interleaved cimport put
 from .qam cimport modulation_of, point_at
 from .simd cimport LANES, splat_uint, uvec
 from .viterbi cimport FIRST_GENERATOR, SECOND_GENERATOR, parity
@@ -149,3 +150,23 @@ cdef class Decoder:
             crc = crc >> 8 ^ self.crc_table[(crc ^ byte) & 0xFF]
         # Four zero bytes would pass, as the FCS of nothing.
         return length > 4 and crc == 0xDEBB20E3U
+
+
+def coded_points(mode, const unsigned char[:, ::1] bits):
+    """Code, puncture, interleave and map each row of bits; shape (rows, symbols, 48, 2)."""
+    cdef Decoder coder = Decoder([mode])
+    cdef Mode entry = coder.modes[<int>mode.rate_bits]
+    cdef Py_ssize_t row, n, count = bits.shape[1], symbols = count // entry.data_bits
+    if count % entry.data_bits or not 0 < count <= MAX_BITS:
+        raise ValueError(f"need the bits of whole symbols of one frame, got {count}")
+    cdef int vectors = DATA_CARRIERS // LANES
+    cdef cvec* points = coder.arena.cvecs(symbols * vectors)
+    result = np.empty((bits.shape[0], symbols, DATA_CARRIERS, 2), np.float32)
+    cdef float[:, :, :, ::1] out = result
+    with nogil:
+        for row in range(bits.shape[0]):
+            memcpy(coder.bits, &bits[row, 0], count)
+            coder.encode(entry, symbols, vectors, points)
+            for n in range(symbols * vectors):
+                put(&out[row, 0, 0, 0] + 2 * LANES * n, LANES, points[n])
+    return result

@@ -1,3 +1,6 @@
-# Called from other kernels only, through ext/wifi_coding.pxd.
+from hilbench.arrays import Bits, Reals
+from hilbench.schemes.wifi_frame import Mode
 
 class Decoder: ...
+
+def coded_points(mode: Mode, bits: Bits) -> Reals: ...

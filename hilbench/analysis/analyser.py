@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hilbench.analysis import images
-from hilbench.arrays import Complexes, Reals
+from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.frames import Status, join_frames
 from hilbench.dsp.inspection import Inspection
 from hilbench.dsp.payload import Payload
@@ -96,36 +96,47 @@ def _add_accuracy(analysis: Analysis, table: np.ndarray, views: list[Inspection]
     if not views:
         return
     errors = [np.abs(v.points - v.sent) ** 2 / np.mean(np.abs(v.sent) ** 2) for v in views]
-    first, columns = views[0], views[0].data_columns
+    columns = views[0].data_columns
     analysis.ratio("Peak EVM", "dB", [error.max() for error in errors])
     analysis.ratio("Peak EVM", "%", [error.max() for error in errors], _percent)
     analysis.ratio("Data EVM", "dB", [error[:, :columns].mean() for error in errors])
-    analysis.ratio("Pilot EVM", "dB", [error[:, columns:].mean() for error in errors])
-    phases = [float(np.mean(view.phase_rad**2)) for view in views]
-    analysis.ratio("Common phase error, RMS", "°", phases, lambda p: math.degrees(math.sqrt(p)))
+    pilots = [error[:, columns:].mean() for error in errors if error.shape[1] > columns]
+    analysis.ratio("Pilot EVM", "dB", pilots)
+    phases = [view.phase_rad for view in views if view.phase_rad is not None]
+    powers = [float(np.mean(phase_rad**2)) for phase_rad in phases]
+    analysis.ratio("Common phase error, RMS", "°", powers, lambda p: math.degrees(math.sqrt(p)))
     name = "Carrier leakage" + " and DC" * any(view.leakage_has_dc for view in views)
     analysis.ratio(name, "dBc", [view.leakage for view in views])
 
-    order = np.argsort(first.carriers)
-    carriers = first.carriers[order]
-    analysis.trace("evm_by_carrier", carriers, _decibels(np.vstack(errors).mean(axis=0))[order])
-    symbols = np.concatenate([np.arange(len(error)) for error in errors])
-    by_symbol = np.bincount(symbols, np.vstack(errors).mean(axis=1)) / np.bincount(symbols)
-    analysis.trace("evm_by_symbol", np.arange(by_symbol.size), _decibels(by_symbol))
-    longest = max(views, key=lambda view: view.phase_rad.size)
-    analysis.trace(
-        "phase_by_symbol", np.arange(longest.phase_rad.size), np.degrees(longest.phase_rad)
-    )
-    channel = longest.channel[order]
+    placed = [np.broadcast_to(v.carriers, v.points.shape) for v in views if v.carriers is not None]
+    if placed:
+        analysis.trace("evm_by_carrier", *_mean_db_by(placed, errors))
+    analysis.trace("evm_by_symbol", *_mean_db_by([np.indices(e.shape)[0] for e in errors], errors))
+    if phases:
+        phase_rad = max(phases, key=len)
+        analysis.trace("phase_by_symbol", np.arange(phase_rad.size), np.degrees(phase_rad))
+    _add_channel(analysis, max(views, key=lambda view: len(view.points)))
+    points = np.concatenate([view.points[:, :columns].ravel() for view in views])
+    points = points[:: points.size // _MAX_POINTS + 1]
+    analysis.trace("constellation", points.real, points.imag)
+
+
+def _mean_db_by(labels: Sequence[Integers], powers: Sequence[Reals]) -> tuple[Integers, Reals]:
+    values, groups = np.unique(np.vstack(labels).ravel(), return_inverse=True)
+    return values, _decibels(np.bincount(groups, np.vstack(powers).ravel()) / np.bincount(groups))
+
+
+def _add_channel(analysis: Analysis, view: Inspection) -> None:
+    if view.channel is None or view.carriers is None or not view.channel.any():
+        return
+    order = np.argsort(view.carriers)
+    carriers, channel = view.carriers[order], view.channel[order].astype(complex)
     powers = np.abs(channel) ** 2
     analysis.trace("flatness", carriers, _decibels(powers / powers.mean()))
     adjacent = np.diff(carriers) == 1
     steps = (channel[1:] * channel[:-1].conj())[adjacent]
-    delays = -np.angle(steps * steps.sum().conj()) * first.n_fft / (2 * np.pi)
+    delays = -np.angle(steps * steps.sum().conj()) * view.n_fft / (2 * np.pi)
     analysis.trace("group_delay", carriers[1:][adjacent] - 0.5, delays)
-    points = np.concatenate([view.points[:, :columns].ravel() for view in views])
-    points = points[:: points.size // _MAX_POINTS + 1]
-    analysis.trace("constellation", points.real, points.imag)
 
 
 def _add_impairments(

@@ -1,5 +1,6 @@
 """One frame laid open, carrier by carrier. The reference chain does it: only a few are shown."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,6 @@ from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.layout import Corrections, Layout
 from hilbench.dsp.qam import Modulation
 from hilbench.dsp.reference.acquire import acquire
-from hilbench.dsp.reference.demap import nearest_levels
 from hilbench.dsp.reference.demodulator import demodulate
 
 MAX_SYMBOLS = 400
@@ -16,18 +16,19 @@ MAX_SYMBOLS = 400
 
 @dataclass(frozen=True)
 class Inspection:
-    """Arrays are by symbol, by column, or both; data columns come before pilots."""
+    """``points`` and ``sent`` are by symbol and column; data columns come before pilots."""
 
-    n_fft: int
     samples: int  # from the frame's start to the end of the last symbol here
-    carriers: Integers
-    data_columns: int
     points: Complexes  # equalised
     sent: Complexes
-    channel: Complexes
-    phase_rad: Reals  # common to a symbol, the CFO aside
-    leakage: float  # the sender's carrier over the signal, in power
-    leakage_has_dc: bool  # at so small a CFO the receiver's DC cannot be told from it
+    data_columns: int
+    # The rest is left out by a receiver that does not know it.
+    carriers: Integers | None = None  # by column; by symbol too, if they move and have no channel
+    n_fft: int = 0
+    channel: Complexes | None = None  # by column
+    phase_rad: Reals | None = None  # common to a symbol, the CFO aside
+    leakage: float = math.nan  # the sender's carrier over the signal, in power
+    leakage_has_dc: bool = False  # at so small a CFO the receiver's DC cannot be told from it
 
 
 def inspect_frame(
@@ -50,7 +51,7 @@ def inspect_frame(
     points, model = demodulate(around, layout, frame, data_rows, modulation, corrections)
     active, columns = layout.active_columns, layout.data_columns
     sent = layout.known[data_rows].copy()
-    nearest = modulation.points(*nearest_levels(points[:, :columns], modulation))
+    nearest = modulation.nearest(points[:, :columns])
     sent[:, :columns] = nearest if data is None else data[: len(data_rows)]
 
     times = layout.times[data_rows]

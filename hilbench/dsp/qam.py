@@ -40,6 +40,20 @@ class Modulation:
         """Return the levels that payload words stand for: I from byte 0, Q from byte 1."""
         return words & (self.i_levels - 1), (words >> 8) & (self.q_levels - 1)
 
+    def of_words(self, words: Integers) -> Complexes:
+        return self.points(*self.levels_of_words(words))
+
+    def nearest(self, points: Complexes) -> Complexes:
+        return self.points(*self.nearest_levels(points))
+
+    def nearest_levels(self, points: Complexes) -> tuple[Integers, Integers]:
+        """Return the I and Q levels of the nearest constellation points."""
+        i_level, q_level = (
+            np.floor(axis / (2 * self.half_spacing) + levels / 2).clip(0, levels - 1).astype(int)
+            for axis, levels in ((points.real, self.i_levels), (points.imag, self.q_levels))
+        )
+        return i_level, q_level
+
     def awgn_ber(self, snr_db: float) -> float:
         """Return the exact bit error ratio of hard decisions at this Es/N0."""
         step = self.half_spacing * math.sqrt(10 ** (snr_db / 10))

@@ -67,7 +67,7 @@ def _pilot_free_papr_db(frames: int) -> Reals:
     ratios = []
     for frame in range(frames):
         words = _PAYLOAD.words(frame, comb.symbols * comb.carrier_count).reshape(comb.symbols, -1)
-        points = comb.modulation.points(*comb.modulation.levels_of_words(words))
+        points = comb.modulation.of_words(words)
         ratios.append(reference.papr(comb, points, 8))
     return np.asarray(10 * np.log10(np.concatenate(ratios)))
 

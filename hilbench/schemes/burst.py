@@ -6,16 +6,19 @@ simulation only. The ``radio`` profile puts the ``ofdm`` preamble in front, and 
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from hilbench._ext.burst import BurstStream
-from hilbench.arrays import Complexes, Reals
-from hilbench.dsp.frames import Frames
+from hilbench.arrays import Complexes, Integers, Reals
+from hilbench.dsp.frames import Frames, join_frames
+from hilbench.dsp.inspection import Inspection
 from hilbench.dsp.layout import BurstFormat
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.receiver import CompiledReceiver
@@ -24,6 +27,7 @@ from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Framing, Receiver, Sche
 
 SYNC_LAYOUT = frame_layout(64, 16, 0)
 SYNC = preamble(64, 16) * math.sqrt(64 / SYNC_LAYOUT.active_columns)  # of unit power
+_LEAD_IN = 1024  # samples around a frame, for the receiver to find it as it did in the stream
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,23 @@ class Body:
     carrier_energy: float = 1.0  # Es, against which snr_db is set
     transmitters: int = 1
     error_burst_bits: float = 1.0
+
+
+class Alphabet(Protocol):
+    def of_words(self, words: Integers) -> Complexes: ...
+    def nearest(self, points: Complexes) -> Complexes: ...
+
+
+@dataclass(frozen=True)
+class DataGrid:
+    """Where the points of one frame lie, which the kernel leaves in the payload's order."""
+
+    rows: tuple[int, int]  # how many the kernel has, and the points in each
+    symbols: int
+    n_fft: int
+    alphabet: Alphabet
+    carriers: Integers | None  # these two as in an Inspection
+    channel: Complexes | None = None
 
 
 class BurstScheme(Scheme):
@@ -65,6 +86,10 @@ class BurstScheme(Scheme):
     @abstractmethod
     def stream(self, payload: Payload | None) -> BurstStream:
         """Return a new kernel for ``self.burst_format``."""
+
+    @abstractmethod
+    def data_grid(self, estimates: Mapping[str, NDArray[Any]]) -> DataGrid:
+        """Describe the frame that has these estimates."""
 
     def annotate(self, frames: Frames, estimates: Reals) -> None:
         """Add to the frames' measurements and estimates from the kernel's, shape (frames, n)."""
@@ -113,12 +138,43 @@ class BurstScheme(Scheme):
         if form.sync_samples:
             samples[..., : SYNC.size] = math.sqrt(BURST_POWER) * self.sync_waveforms()[:, None]
         body = slice(form.sync_samples, form.sync_samples + form.body_samples)
-        samples[..., body] = self.gain * self.bodies(payload, frames)
+        np.multiply(self.bodies(payload, frames), self.gain, out=samples[..., body])
         return samples.reshape(transmitters, -1) if transmitters > 1 else samples.ravel()
 
     def receiver(self, payload: Payload | None) -> Receiver:
         stream = self.stream(payload)
         return CompiledReceiver(stream, partial(self._annotate, stream))
+
+    def inspect(
+        self, samples: Complexes, frame: np.void, payload: Payload | None
+    ) -> Inspection | None:
+        """The kernel demodulates the frame again, and this time keeps all its points."""
+        framing, start, stream = self.framing(), int(frame["start"]), self.stream(payload)
+        first = 0 if framing.aligned else max(start - _LEAD_IN, 0)
+        stream.keeps_all_points = True
+        receiver = CompiledReceiver(stream, partial(self._annotate, stream))
+        stop = start + framing.burst + framing.burst // 1000 + _LEAD_IN
+        found = join_frames([receiver.feed(samples[first:stop]), receiver.finish()])
+        same = np.flatnonzero(np.abs(first + found.table["start"] - start) < 2)
+        if not same.size or not found.constellation.size:
+            return None
+        grid = self.data_grid({key: values[same[0]] for key, values in found.estimates.items()})
+        rows, columns = grid.rows
+        points = found.constellation.reshape(found.table.size, rows, -1)[same[0], :, :columns]
+        points = points.reshape(grid.symbols, -1).astype(np.complex128)
+        if payload:
+            sent = grid.alphabet.of_words(payload.words(frame["payload_index"], points.size))
+        else:
+            sent = grid.alphabet.nearest(points)
+        return Inspection(
+            samples=framing.burst,
+            points=points,
+            sent=sent.reshape(points.shape),
+            data_columns=points.shape[1],
+            carriers=grid.carriers,
+            n_fft=grid.n_fft,
+            channel=grid.channel,
+        )
 
     def _annotate(self, stream: BurstStream, frames: Frames) -> None:
         estimates = stream.take_estimates().reshape(frames.table.size, stream.estimate_count)

@@ -70,7 +70,7 @@ class Ofdm(Scheme):
         """Return the data points, shape (frames, symbols, carriers)."""
         modulation = MODULATIONS[self.modulation]
         words = payload.words(frames, self.symbols * self.layout().data_columns)
-        points = modulation.points(*modulation.levels_of_words(words))
+        points = modulation.of_words(words)
         return points.reshape(len(frames), self.symbols, -1)
 
     def transmit(self, payload: Payload, frames: range) -> Complexes:

@@ -1,29 +1,36 @@
-"""OFDM symbols in NumPy, for the schemes that lay out their own carriers."""
+"""OFDM symbols, for the schemes that lay out their own carriers."""
+
+import math
 
 import numpy as np
 
+from hilbench._ext import synthesise
 from hilbench.arrays import Complexes, Integers, Reals
+from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import Modulation
 
 
-def data_points(words: Integers, modulation: Modulation, amplitude: float = 1.0) -> Complexes:
-    """Return the points that payload words stand for, as complex64 of this RMS amplitude."""
-    used_bits = (modulation.i_levels - 1) | (modulation.q_levels - 1) << 8
-    table = amplitude * modulation.points(*modulation.levels_of_words(np.arange(used_bits + 1)))
-    return np.asarray(table.astype(np.complex64).take(words & used_bits))
+def data_points(
+    payload: Payload, frames: range, words: range, modulation: Modulation, amplitude: float = 1.0
+) -> Complexes:
+    """Return the points of this RMS amplitude that words stand for, shape (frames, words)."""
+    pairs = np.empty((len(frames), len(words), 2), np.float32)
+    synthesise.payload_points(
+        payload.seed, frames.start, words.start, modulation.bits, amplitude, pairs
+    )
+    return pairs.view(np.complex64)[..., 0]
 
 
-def symbols_of(spectra: Complexes, cp: int) -> Complexes:
-    """Return symbols with their prefixes, end to end, from spectra that this overwrites.
+def symbols_of(points: Complexes, carriers: Integers, n_fft: int, cp: int) -> Complexes:
+    """Return symbols with their prefixes, end to end, from their points on these carriers.
 
-    The last two axes, symbols and FFT bins, become one of samples. The FFT is unitary.
+    The last two axes, symbols and carriers, become one of samples. The FFT is unitary.
     """
-    from scipy.fft import ifft
-
-    *leading, count, n_fft = spectra.shape
-    windows = ifft(spectra, norm="ortho", overwrite_x=True)
-    symbols = np.concatenate([windows[..., n_fft - cp :], windows], axis=-1)
-    return np.asarray(symbols.reshape(*leading, count * (n_fft + cp)))
+    *leading, count, columns = points.shape
+    pairs = np.ascontiguousarray(points, np.complex64).view(np.float32)
+    pairs = pairs.reshape(math.prod(leading) * count, columns, 2)
+    symbols = synthesise.symbols(pairs, carriers, n_fft, cp).view(np.complex64)
+    return symbols.reshape(*leading, count * (n_fft + cp))
 
 
 def delay_responses(carriers: Reals | Integers, delays: Reals | Integers, n_fft: int) -> Complexes:

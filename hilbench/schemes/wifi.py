@@ -19,8 +19,9 @@ from hilbench.schemes.wifi_frame import (
     CARRIER_ENERGY,
     MAX_PSDU_BYTES,
     MODES,
-    build_frame,
+    data_bits,
     frame_layout,
+    write_frames,
 )
 
 _FCS_BYTES = 4
@@ -74,11 +75,14 @@ class Wifi(Scheme):
         return 400 + 80 * MODES[6].symbols(MAX_PSDU_BYTES)
 
     def transmit(self, payload: Payload, frames: range) -> Complexes:
-        samples = np.zeros((len(frames), self.framing().period), dtype=np.complex128)
-        for slot, frame in zip(samples, frames, strict=True):
+        mode, framing = MODES[self.rate_mbps], self.framing()
+        length = framing.bits // 8
+        bits = np.empty((len(frames), mode.symbols(length) * mode.data_bits), np.uint8)
+        for row, frame in zip(bits, frames, strict=True):
             state = self.scrambler_state or 1 + (payload.seed + frame) % 127
-            burst = build_frame(self.psdu(payload, frame), MODES[self.rate_mbps], state)
-            slot[: burst.size] = burst
+            row[:] = data_bits(self.psdu(payload, frame), mode, state)
+        samples = np.zeros((len(frames), framing.period), dtype=np.complex64)
+        write_frames(bits, mode, length, samples)
         return samples.ravel()
 
     def receiver(self, payload: Payload | None) -> Receiver:

@@ -5,9 +5,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from hilbench._ext.wifi_coding import coded_points
 from hilbench.arrays import Bits, Complexes, Integers
 from hilbench.dsp.layout import Layout, column_carriers, to_time
 from hilbench.dsp.qam import Modulation
+from hilbench.schemes.symbols import symbols_of
 
 MAX_PSDU_BYTES = 4095
 SERVICE_BITS = 16
@@ -75,13 +77,18 @@ def _signs(text: str) -> Integers:
     return np.array(["-0+".index(sign) - 1 for sign in text])
 
 
-def scrambling_bits(state: int, count: int) -> Bits:
-    """Return the scrambler's output from a 7-bit state whose highest bit is x7."""
+@cache
+def _scrambling_cycle(state: int) -> Bits:
     cycle = []
     for _ in range(127):
         cycle.append((state >> 6 ^ state >> 3) & 1)
         state = (state << 1 | cycle[-1]) & 127
-    return np.resize(np.array(cycle, dtype=np.uint8), count)
+    return np.array(cycle, dtype=np.uint8)
+
+
+def scrambling_bits(state: int, count: int) -> Bits:
+    """Return the scrambler's output from a 7-bit state whose highest bit is x7."""
+    return np.tile(_scrambling_cycle(state), count // 127 + 1)[:count]
 
 
 @cache
@@ -153,6 +160,21 @@ def modulate(data: Complexes) -> Complexes:
 
 
 def build_frame(psdu: bytes, mode: Mode, scrambler_state: int) -> Complexes:
-    """Return the samples of one frame."""
+    """Return the samples of one frame. This is the float64 reference of ``write_frames``."""
     signal = encode(signal_bits(mode, len(psdu)), MODES[6])
     return modulate(np.vstack([signal, encode(data_bits(psdu, mode, scrambler_state), mode)]))
+
+
+def write_frames(bits: Bits, mode: Mode, length: int, out: Complexes) -> None:
+    """Write a frame at the start of each silent row of ``out``, from a row of ``data_bits``."""
+    frames, symbols = len(bits), mode.symbols(length)
+    points = np.empty((frames, symbols, _ACTIVE.size), np.complex64)
+    points[..., :_DATA] = coded_points(mode, bits).view(np.complex64)[..., 0]
+    points[..., _DATA:] = frame_layout().known[4 : 4 + symbols, _DATA:]
+    points *= CARRIER_ENERGY**0.5
+    header = modulate(encode(signal_bits(mode, length), MODES[6]))
+    body = out[:, header.size - 1 :][:, : 80 * symbols + 1]
+    body[:, :-1] = symbols_of(points, _ACTIVE, 64, 16)
+    body[:, 80::80] += body[:, 16::80]  # a symbol goes on for one sample, as its body began
+    body[:, ::80] /= 2
+    out[:, : header.size] += header

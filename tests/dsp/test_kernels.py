@@ -113,9 +113,7 @@ def test_demodulation(corrections, n_fft, modulation):
 @given(st.sampled_from(list(MODULATIONS.values())), st.integers(0, 2**32 - 1), st.integers(0, 999))
 def test_scoring(modulation, seed, frame):
     words = Payload(seed, 1000).words(frame, 96)[0]
-    points = (modulation.points(*modulation.levels_of_words(words)) + noise(96, 0.2, seed)).astype(
-        np.complex64
-    )
+    points = (modulation.of_words(words) + noise(96, 0.2, seed)).astype(np.complex64)
     expected = demap.score(points, words, modulation)
     assert probe.score(points, seed, frame, modulation.bits) == pytest.approx(expected, rel=1e-5)
 
@@ -158,7 +156,7 @@ def test_the_transmitter(parameters):
     scheme, payload = Ofdm(**parameters), Payload(9, 7)
     layout, modulation = scheme.layout(), MODULATIONS[scheme.modulation]
     words = payload.words(range(4, 7), scheme.symbols * layout.data_columns)
-    data = modulation.points(*modulation.levels_of_words(words)).reshape(3, scheme.symbols, -1)
+    data = modulation.of_words(words).reshape(3, scheme.symbols, -1)
     expected = np.pad(build_frames(layout, data), ((0, 0), (0, scheme.gap))).ravel()
     actual = scheme.transmit(payload, range(4, 7)) / np.sqrt(scheme.framing().carrier_energy)
     np.testing.assert_allclose(actual, expected, atol=5e-6)

@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from schemes.bursts import NAMES, with_noise
 
+from hilbench.dsp.layout import to_time
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import MODULATIONS
 from hilbench.schemes import make_scheme
-from hilbench.schemes.symbols import data_points
-from support import receive
+from hilbench.schemes.symbols import data_points, symbols_of
+from support import noise, receive
 
 PAYLOAD = Payload(5, 3)
 SETTINGS = {"pilot-mux": {"track_phase": True, "track_clock": True}}
@@ -44,7 +47,20 @@ def test_less_than_a_frame_gives_none(heard, share):
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS.values(), ids=list(MODULATIONS))
-def test_the_table_of_points_is_the_constellation(modulation):
-    words = PAYLOAD.words(range(2), 2000)
-    expected = 2 * modulation.points(*modulation.levels_of_words(words))
-    np.testing.assert_allclose(data_points(words, modulation, 2), expected, rtol=1e-6)
+@pytest.mark.parametrize("words", [range(0), range(3), range(5, 2000)], ids=len)
+def test_compiled_points_are_those_of_the_payloads_words(modulation, words):
+    expected = 2 * modulation.of_words(PAYLOAD.words(range(1, 3), words.stop)[:, words.start :])
+    points = data_points(PAYLOAD, range(1, 3), words, modulation, 2)
+    np.testing.assert_allclose(points, expected, atol=1e-6)
+
+
+@given(st.integers(3, 9), st.floats(0, 1), st.floats(0, 1), st.integers(0, 20), st.integers(0, 99))
+def test_compiled_symbols_are_numpys_inverse_fft(order, prefix_share, used_share, count, seed):
+    n_fft, rng = 2**order, np.random.default_rng(seed)
+    cp, columns = round(prefix_share * n_fft), round(used_share * n_fft)
+    carriers = rng.permutation(n_fft)[:columns] - n_fft // 2
+    points = noise(2 * count * columns, 1, seed).reshape(2, count, columns)
+    windows = to_time(points, carriers, n_fft)
+    expected = np.concatenate([windows[..., n_fft - cp :], windows], axis=-1)
+    symbols = symbols_of(points, carriers, n_fft, cp)
+    np.testing.assert_allclose(symbols, expected.reshape(2, count * (n_fft + cp)), atol=1e-5)

@@ -105,7 +105,7 @@ def test_the_kernel_matches_the_reference(parameters):
         assert frame["cfo"] == pytest.approx(expected.cfo, abs=2e-7)
         assert frame["clock"] == pytest.approx(expected.clock, abs=1e-7, nan_ok=True)
         modulation, words = scheme.frame.modulation, scheme.frame.words(PAYLOAD, [index])[0]
-        sent = modulation.points(*modulation.levels_of_words(words))
+        sent = modulation.of_words(words)
         error_energy = np.sum(np.abs(expected.points - sent) ** 2)
         assert frame["error_energy"] == pytest.approx(error_energy, rel=2e-3)
 

@@ -56,7 +56,7 @@ def assert_matches_reference(scheme, samples, lead):
     expected = reference.demodulate(samples, scheme.receiver_plan, found, sync_samples)
     parts = zip(
         (expected.data.ravel(), expected.singles, expected.pairs),
-        (words[0] for words in form.words(PAYLOAD, range(1))),
+        (PAYLOAD.words(0, part.stop)[0, part.start :] for part in form.word_ranges),
         (form.modulation, form.modulation, form.pair_modulation),
         strict=True,
     )

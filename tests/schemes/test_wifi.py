@@ -11,7 +11,7 @@ from hilbench.imbalance import Imbalance
 from hilbench.link import reference as link
 from hilbench.records import Reading, open_recording
 from hilbench.schemes.wifi import Wifi
-from hilbench.schemes.wifi_frame import MODES
+from hilbench.schemes.wifi_frame import MODES, build_frame
 from support import noise, receive, run_campaign
 
 PAYLOAD = Payload(5, 3)
@@ -143,3 +143,12 @@ def test_soft_decoding_reaches_the_codes_known_sensitivity(tmp_path):
     low, high = run_campaign(tmp_path, sweep={"snr_db": [2, 5], "cfo_hz": 50e3}, **tables).measured
     assert low["ber"] > 3.5e-4 > high["ber"]
     assert high["fcs_error_rate"] == pytest.approx(high["frames_with_errors"] / high["frames"])
+
+
+@pytest.mark.parametrize("rate_mbps", MODES)
+@pytest.mark.parametrize("length", [5, 333, 4095])
+def test_the_compiled_transmitter_matches_its_reference(rate_mbps, length):
+    scheme = Wifi(rate_mbps=rate_mbps, length=length, gap=1, scrambler_state=93)
+    expected = [build_frame(scheme.psdu(PAYLOAD, n), MODES[rate_mbps], 93) for n in (1, 2)]
+    np.testing.assert_allclose(scheme.transmit(PAYLOAD, range(1, 3)), np.ravel(expected), atol=1e-6)
+    assert scheme.transmit(PAYLOAD, range(0)).size == 0

@@ -9,22 +9,12 @@ SOFT_SCALE = 24
 SOFT_LIMIT = 255
 
 
-def nearest_levels(points: Complexes, modulation: Modulation) -> tuple[Integers, Integers]:
-    """Return the I and Q levels of the nearest constellation points."""
-
-    def nearest(values: Reals, levels: int) -> Integers:
-        level = np.floor(values / (2 * modulation.half_spacing) + levels / 2)
-        return np.asarray(np.clip(level, 0, levels - 1), dtype=np.int64)
-
-    return nearest(points.real, modulation.i_levels), nearest(points.imag, modulation.q_levels)
-
-
 def score(points: Complexes, words: Integers, modulation: Modulation) -> tuple[float, float, int]:
     """Return the error energy, the sent energy and the bit errors against payload words."""
     sent_levels = modulation.levels_of_words(words)
     sent = modulation.points(*sent_levels)
     bit_errors = 0
-    for decided, level in zip(nearest_levels(points, modulation), sent_levels, strict=True):
+    for decided, level in zip(modulation.nearest_levels(points), sent_levels, strict=True):
         changed = (decided ^ decided >> 1) ^ (level ^ level >> 1)
         bit_errors += int(np.unpackbits(changed.astype(np.uint8)).sum())
     return float(np.sum(np.abs(points - sent) ** 2)), float(np.sum(np.abs(sent) ** 2)), bit_errors

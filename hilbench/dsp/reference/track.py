@@ -5,7 +5,6 @@ import numpy as np
 from hilbench.arrays import Complexes, Reals
 from hilbench.dsp.layout import Corrections, Layout
 from hilbench.dsp.qam import Modulation
-from hilbench.dsp.reference.demap import nearest_levels
 from hilbench.dsp.reference.grid import LARGEST_CLOCK_OFFSET, Grid, Model, mirror
 
 CLOCK_PRIOR = 100e-6  # where the pilots say little, the estimate is drawn towards zero
@@ -112,7 +111,7 @@ def track_decisions(
     carriers = layout.carriers[: layout.data_columns]
     times = layout.times[first_row : points.shape[0]]
     weights = np.abs(model.channel[: layout.data_columns]) ** 2
-    decided = modulation.points(*nearest_levels(data, modulation))
+    decided = modulation.nearest(data)
     products, powers = weights * data * decided.conj(), weights * np.abs(decided) ** 2
 
     phase, timing = np.zeros(times.size), np.zeros(times.size)

@@ -14,6 +14,17 @@ PULSE_REACH_SLOTS = 6  # on each side of the peak
 
 
 @dataclass(frozen=True)
+class Psk:
+    order: int
+
+    def of_words(self, words: Integers) -> Complexes:
+        return np.asarray(np.exp(2j * np.pi * (words & (self.order - 1)) / self.order))
+
+    def nearest(self, points: Complexes) -> Complexes:
+        return self.of_words(np.rint(np.angle(points) * self.order / (2 * np.pi)).astype(int))
+
+
+@dataclass(frozen=True)
 class Format:
     """All that decides a body's samples."""
 
@@ -89,7 +100,7 @@ def pulse(time_samples: Reals, samples_per_slot: int) -> Reals:
 
 def encode(form: Format, messages: Integers) -> Complexes:
     """Return the blocks with their prefixes, shape (frames, blocks, block_slots)."""
-    circle = np.exp(2j * np.pi * np.arange(form.order) / form.order)
+    circle = Psk(form.order).of_words(np.arange(form.order))
     alphabets = np.outer(math.sqrt(form.slots_per_point) * form.start, circle).astype(np.complex64)
     blocks = np.zeros((len(messages), form.blocks, form.block_slots), dtype=np.complex64)
     points = blocks[..., form.channel_order :: form.slots_per_point]

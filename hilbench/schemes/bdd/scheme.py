@@ -1,10 +1,12 @@
 """The parameters of ``bdd``, and how its parts fit together."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from hilbench._ext.bdd import BddStream
@@ -12,9 +14,9 @@ from hilbench.arrays import Complexes, Reals
 from hilbench.dsp.frames import Frames
 from hilbench.dsp.payload import Payload
 from hilbench.schemes.bdd import reference
-from hilbench.schemes.bdd.frame import Format, encode, shape
+from hilbench.schemes.bdd.frame import Format, Psk, encode, shape
 from hilbench.schemes.bdd.plan import ReceiverPlan
-from hilbench.schemes.burst import Body, BurstScheme
+from hilbench.schemes.burst import Body, BurstScheme, DataGrid
 from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Truth
 from hilbench.units import from_db
 
@@ -118,6 +120,14 @@ class Bdd(BurstScheme):
 
     def stream(self, payload: Payload | None) -> BddStream:
         return BddStream(self.burst_format, payload, self.receiver_plan)
+
+    def data_grid(self, estimates: Mapping[str, NDArray[Any]]) -> DataGrid:
+        form = self.format
+        carriers = (np.arange(form.n_fft) + form.n_fft // 2) % form.n_fft - form.n_fft // 2
+        rows = form.symbols, form.positions
+        return DataGrid(
+            rows, form.symbols, form.n_fft, Psk(form.order), carriers if form.per_carrier else None
+        )
 
     def annotate(self, frames: Frames, estimates: Reals) -> None:
         ser, delay_samples = estimates.T.astype(float)

@@ -73,10 +73,12 @@ class Frame:
 
     def build(self, preamble: Preamble, payload: Payload, frames: range) -> Complexes:
         """Return frames whose data carriers have unit energy, shape (frames, samples)."""
-        spectra = np.zeros((len(frames), 2 + self.symbols, self.n_fft), dtype=np.complex64)
-        spectra[:, :2, preamble.tones] = preamble.points
-        spectra[:, 2:, self.pilot_carriers] = PILOTS[: self.pilot_carriers.size]
-        spectra[:, 2:, self.data_carriers] = data_points(
-            self.words(payload, frames), self.modulation
-        )
-        return symbols_of(spectra, self.cp)
+        carriers = np.concatenate([self.data_carriers, self.pilot_carriers])
+        columns, spectrum = self.data_carriers.size, np.zeros(self.n_fft)
+        spectrum[preamble.tones] = preamble.points
+        data = data_points(payload, frames, range(self.symbols * columns), self.modulation)
+        points = np.empty((len(frames), 2 + self.symbols, carriers.size), dtype=np.complex64)
+        points[:, :2] = spectrum[carriers]
+        points[:, 2:, :columns] = data.reshape(len(frames), self.symbols, columns)
+        points[:, 2:, columns:] = PILOTS[: self.pilot_carriers.size]
+        return symbols_of(points, carriers, self.n_fft, self.cp)

@@ -1,9 +1,11 @@
 """The scheme's parameters, and the way from them to its design, transmitter and receiver."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from hilbench._ext.iq_preamble import IqPreambleStream
@@ -12,7 +14,7 @@ from hilbench.dsp.frames import Frames
 from hilbench.dsp.payload import MAX_SEED, Payload
 from hilbench.dsp.qam import MODULATIONS, ModulationName
 from hilbench.plots import Plot
-from hilbench.schemes.burst import Body, BurstScheme
+from hilbench.schemes.burst import Body, BurstScheme, DataGrid
 from hilbench.schemes.design import DesignedScheme
 from hilbench.schemes.iq_preamble import design as designing
 from hilbench.schemes.iq_preamble import scoring
@@ -136,6 +138,12 @@ class IqPreamble(BurstScheme, DesignedScheme):
 
     def stream(self, payload: Payload | None) -> IqPreambleStream:
         return IqPreambleStream(self.burst_format, payload, self.tables)
+
+    def data_grid(self, estimates: Mapping[str, NDArray[Any]]) -> DataGrid:
+        carriers = self.frame.data_carriers
+        channel = estimates["channel"] @ self.tables.basis.responses[:, carriers]
+        rows = self.symbols, carriers.size
+        return DataGrid(rows, self.symbols, self.n_fft, self.frame.modulation, carriers, channel)
 
     def annotate(self, frames: Frames, estimates: Reals) -> None:
         pairs = estimates[:, 2:].astype(np.float64).view(np.complex128)

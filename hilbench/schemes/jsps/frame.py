@@ -49,8 +49,10 @@ def build_bodies(preamble: Preamble, pairs: Integers, data: Complexes) -> Comple
     """
     frames, symbols = data.shape[:2]
     s0, s1 = np.moveaxis(data, 2, 0)
-    spectra = np.zeros((preamble.antennas, frames, COPIES + symbols, N_FFT), dtype=np.complex64)
-    spectra[:, :, :COPIES, CARRIERS] = preamble.values[:, None, None]
-    for grid, (lower, upper) in zip(spectra, ((s0, -s1.conj()), (s1, s0.conj())), strict=False):
-        grid[:, COPIES:, pairs], grid[:, COPIES:, pairs + 1] = lower, upper
-    return symbols_of(spectra, CP)
+    carriers = np.concatenate([pairs, pairs + 1, np.setdiff1d(CARRIERS, [pairs, pairs + 1])])
+    points = np.zeros((preamble.antennas, frames, COPIES + symbols, carriers.size), np.complex64)
+    points[:, :, :COPIES] = preamble.values[:, None, None, place_of(carriers)]
+    for grid, (lower, upper) in zip(points, ((s0, -s1.conj()), (s1, s0.conj())), strict=False):
+        grid[:, COPIES:, : pairs.size] = lower
+        grid[:, COPIES:, pairs.size : 2 * pairs.size] = upper
+    return symbols_of(points, carriers, N_FFT, CP)

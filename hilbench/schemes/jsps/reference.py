@@ -11,7 +11,6 @@ import numpy as np
 
 from hilbench.arrays import Complexes, Reals
 from hilbench.dsp.qam import MODULATIONS, Modulation
-from hilbench.dsp.reference.demap import nearest_levels
 from hilbench.schemes.jsps.formulas import interpolator
 from hilbench.schemes.jsps.frame import CARRIERS, COPIES, CP, N_FFT, PHASE_ORIGIN, SYMBOL, place_of
 from hilbench.schemes.jsps.scheme import Jsps
@@ -220,7 +219,7 @@ class _Receiver:
         return np.stack([row[self.lower], row[self.lower + 1].conj()], axis=1)[..., None]
 
     def rebuild(self, row: Complexes) -> Complexes:
-        levels = nearest_levels(self.linear @ self.heard(row), self.modulation)
+        levels = self.modulation.nearest_levels(self.linear @ self.heard(row))
         first, second = (self.matrices @ self.modulation.points(*levels))[..., 0].T
         expected = np.zeros_like(row)
         expected[self.lower], expected[self.lower + 1] = first, second.conj()

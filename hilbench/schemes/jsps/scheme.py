@@ -1,10 +1,12 @@
 """The scheme's parameters, and its own measurements."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from hilbench._ext.jsps import JspsStream
@@ -13,7 +15,7 @@ from hilbench.dsp.frames import Frames
 from hilbench.dsp.payload import MAX_SEED, Payload
 from hilbench.dsp.qam import MODULATIONS, ModulationName
 from hilbench.plots import Plot
-from hilbench.schemes.burst import SYNC, Body, BurstScheme
+from hilbench.schemes.burst import SYNC, Body, BurstScheme, DataGrid
 from hilbench.schemes.design import DesignedScheme
 from hilbench.schemes.jsps import design as designer
 from hilbench.schemes.jsps.formulas import channel_mse, condition_number, tap_responses
@@ -189,8 +191,8 @@ class Jsps(BurstScheme, DesignedScheme):
 
     def bodies(self, payload: Payload, frames: range) -> Complexes:
         modulation, pairs = MODULATIONS[self.modulation], self.pairs
-        words = payload.words(frames, self.symbols * 2 * pairs.size)
-        data = data_points(words, modulation, 1 / math.sqrt(self.antennas))
+        words = range(self.symbols * 2 * pairs.size)
+        data = data_points(payload, frames, words, modulation, 1 / math.sqrt(self.antennas))
         return build_bodies(self.preamble, pairs, data.reshape(-1, self.symbols, 2, pairs.size))
 
     def stream(self, payload: Payload | None) -> JspsStream:
@@ -200,6 +202,12 @@ class Jsps(BurstScheme, DesignedScheme):
 
     def theory_ber(self, snr_db: float) -> float:
         return MODULATIONS[self.modulation].awgn_ber(snr_db)
+
+    def data_grid(self, estimates: Mapping[str, NDArray[Any]]) -> DataGrid:
+        """The channel is the first antenna's."""
+        is_used, rows = self.tables.active > 0, (2 * self.symbols, self.pairs.size)
+        carriers, channel = self.tables.carriers[is_used], estimates["channels"][0, is_used]
+        return DataGrid(rows, self.symbols, N_FFT, MODULATIONS[self.modulation], carriers, channel)
 
     def annotate(self, frames: Frames, estimates: Reals) -> None:
         count = len(_CFO_MEASUREMENTS) + 1

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from hilbench.arrays import Complexes, Integers
+from hilbench.arrays import Complexes
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import Modulation
 from hilbench.schemes.pilot_mux.tones import Tones
@@ -24,11 +25,12 @@ class Format:
     modulation: Modulation
     pair_modulation: Modulation
 
-    def words(self, payload: Payload, frames: range) -> list[Integers]:
-        """Return the words of the data-only symbols, of the single tones and of the pairs."""
-        tones = self.tones
-        ends = np.cumsum([self.symbols * tones.carriers.size, tones.singles.size, len(tones.pairs)])
-        return list(np.split(payload.words(frames, ends[-1]), ends[:-1], axis=1))
+    @property
+    def word_ranges(self) -> list[range]:
+        """A frame's words for the data-only symbols, for the single tones and for the pairs."""
+        counts = self.symbols * self.tones.carriers.size, self.tones.singles.size
+        edges = accumulate([0, *counts, len(self.tones.pairs)])
+        return [range(*ends) for ends in pairwise(edges)]
 
     @property
     def pilot_spectrum(self) -> Complexes:
@@ -41,15 +43,16 @@ class Format:
 def build_bodies(form: Format, payload: Payload, frames: range) -> Complexes:
     """Return the symbols with their prefixes, shape (frames, samples)."""
     tones, count = form.tones, len(frames)
-    data, singles, pairs = form.words(payload, frames)
-    spectra = np.zeros((count, 1 + form.symbols, tones.n_fft), dtype=np.complex64)
-    points = data_points(data, form.modulation).reshape(count, form.symbols, tones.carriers.size)
-    spectra[:, 1:, tones.carriers] = points
-    multiplexed = spectra[:, 0]
-    multiplexed[:] = form.pilot_spectrum
+    data, singles, pairs = form.word_ranges
+    multiplexed = np.tile(form.pilot_spectrum, (count, 1))
     multiplexed[:, tones.singles] = data_points(
-        singles, form.modulation, math.sqrt(tones.single_energy)
+        payload, frames, singles, form.modulation, math.sqrt(tones.single_energy)
     )
-    repeated = data_points(pairs, form.pair_modulation, math.sqrt(tones.pair_energy))
+    repeated = data_points(
+        payload, frames, pairs, form.pair_modulation, math.sqrt(tones.pair_energy)
+    )
     multiplexed[:, tones.pairs] = repeated[..., None] * np.array([1, form.rho])
-    return symbols_of(spectra, form.cp)
+    points = np.empty((count, 1 + form.symbols, tones.carriers.size), dtype=np.complex64)
+    points[:, 0] = multiplexed[:, tones.carriers]
+    points[:, 1:] = data_points(payload, frames, data, form.modulation).reshape(points[:, 1:].shape)
+    return symbols_of(points, tones.carriers, tones.n_fft, form.cp)

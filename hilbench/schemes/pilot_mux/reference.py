@@ -7,7 +7,6 @@ import numpy as np
 from hilbench.arrays import Complexes, Integers
 from hilbench.dsp.qam import Modulation
 from hilbench.dsp.reference.acquire import Acquisition
-from hilbench.dsp.reference.demap import nearest_levels
 from hilbench.schemes.pilot_mux.estimators import ReceiverPlan
 
 SYNC_PREFIX = 16
@@ -85,7 +84,7 @@ class Tracker:
         self.phase += self._rate
         points = points * _turn(-self.phase - self._timing * self._lever)
         for _ in range(FIRST_ROW_PASSES if row == 1 else 1):
-            decided = self._modulation.points(*nearest_levels(points, self._modulation))
+            decided = self._modulation.nearest(points)
             error = float(np.angle(self._weights @ (points * decided.conj()))) / (2 * np.pi)
             points = points * _turn(-error)
             self.phase += error

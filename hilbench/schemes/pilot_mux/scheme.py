@@ -2,10 +2,12 @@
 
 import cmath
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from hilbench._ext.pilot_mux import PilotMuxStream
@@ -14,7 +16,7 @@ from hilbench.dsp.frames import Frames
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import MODULATIONS, Modulation
 from hilbench.plots import Plot
-from hilbench.schemes.burst import Body, BurstScheme
+from hilbench.schemes.burst import Body, BurstScheme, DataGrid
 from hilbench.schemes.design import DesignedScheme
 from hilbench.schemes.pilot_mux import estimators, formulas, scoring
 from hilbench.schemes.pilot_mux.design import (
@@ -243,6 +245,12 @@ class PilotMux(BurstScheme, DesignedScheme):
 
     def stream(self, payload: Payload | None) -> PilotMuxStream:
         return PilotMuxStream(self.burst_format, payload, self.receiver_plan)
+
+    def data_grid(self, estimates: Mapping[str, NDArray[Any]]) -> DataGrid:
+        """The multiplexed symbol is left out."""
+        carriers, modulation = self.tones.carriers, self.format.modulation
+        rows = self.symbols, carriers.size
+        return DataGrid(rows, self.symbols, self.n_fft, modulation, carriers, estimates["channel"])
 
     def annotate(self, frames: Frames, estimates: Reals) -> None:
         real, imaginary = np.split(estimates[:, 1:], 2, axis=1)

@@ -119,20 +119,23 @@ class Comb:
 
     def points(self, words: Integers, offsets: Integers) -> Complexes:
         """Return symbols of these payload words, shape (symbols, data), with pilots put in."""
+        return self.with_pilots(self.modulation.of_words(words), offsets)
+
+    def with_pilots(self, data: Complexes, offsets: Integers) -> Complexes:
         is_pilot = self.is_pilot(offsets)
-        points = np.empty(is_pilot.shape, np.complex128)
+        points = np.empty(is_pilot.shape, data.dtype)
         points[is_pilot] = np.tile(self.pilots, len(offsets))
-        points[~is_pilot] = self.modulation.points(*self.modulation.levels_of_words(words)).ravel()
+        points[~is_pilot] = data.ravel()
         return points
 
 
 def build_bodies(comb: Comb, points: Complexes) -> Complexes:
     """Return bodies, shape (frames, samples), from all their symbols' points, one after another."""
     frames, trained = len(points) // comb.symbols, len(comb.training)
-    spectra = np.zeros((frames, trained + comb.symbols, comb.n_fft), np.complex64)
-    spectra[:, :trained, comb.carriers] = comb.training
-    spectra[:, trained:, comb.carriers] = points.reshape(frames, comb.symbols, comb.carrier_count)
-    return symbols_of(spectra, comb.cp)
+    rows = np.empty((frames, trained + comb.symbols, comb.carrier_count), np.complex64)
+    rows[:, :trained] = comb.training
+    rows[:, trained:] = points.reshape(frames, comb.symbols, comb.carrier_count)
+    return symbols_of(rows, comb.carriers, comb.n_fft, comb.cp)
 
 
 def sent_offsets(comb: Comb, bodies: Complexes) -> Integers:

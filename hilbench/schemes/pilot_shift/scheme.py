@@ -1,11 +1,13 @@
 """The parameters of ``pilot-shift``, and its measurements."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from hilbench._ext.pilot_shift import PilotShiftStream
@@ -14,10 +16,11 @@ from hilbench.arrays import Complexes, Integers, Reals
 from hilbench.dsp.frames import Frames
 from hilbench.dsp.payload import Payload
 from hilbench.dsp.qam import MODULATIONS, ModulationName
-from hilbench.schemes.burst import SYNC, Body, BurstScheme
+from hilbench.schemes.burst import SYNC, Body, BurstScheme, DataGrid
 from hilbench.schemes.ofdm_frame import BURST_POWER
 from hilbench.schemes.pilot_shift.frame import Comb, build_bodies, sent_offsets
 from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Framing, Truth
+from hilbench.schemes.symbols import data_points
 from hilbench.units import amplitude, from_db
 
 Detector: TypeAlias = Literal["paper", "strict", "energy", "coherent", "delay", "known"]
@@ -130,13 +133,19 @@ class PilotShift(BurstScheme):
         return payload.words(frames, self.symbols * data_count).reshape(-1, data_count)
 
     def bodies(self, payload: Payload, frames: range) -> Complexes:
-        words = self.words(payload, frames)
-        return build_bodies(self.comb, self.comb.points(words, self.search().offsets(words)))
+        comb, offsets = self.comb, self.search().offsets(self.words(payload, frames))
+        data = data_points(payload, frames, range(self.symbols * comb.data_count), comb.modulation)
+        return build_bodies(comb, comb.with_pilots(data, offsets))
 
     def stream(self, payload: Payload | None) -> PilotShiftStream:
         return PilotShiftStream(
             self.burst_format, payload, self.comb, self.detector, self.thresholds(), self.search()
         )
+
+    def data_grid(self, estimates: Mapping[str, NDArray[Any]]) -> DataGrid:
+        comb, rows = self.comb, (self.symbols, self.comb.data_count)
+        places = np.nonzero(~comb.is_pilot(estimates["pilot_offsets"]))[1].reshape(rows)
+        return DataGrid(rows, self.symbols, comb.n_fft, comb.modulation, comb.carriers[places])
 
     def annotate(self, frames: Frames, estimates: Reals) -> None:
         frames.estimates["pilot_offsets"] = estimates.astype(np.int64)
