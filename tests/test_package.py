@@ -1,6 +1,7 @@
 """The package as a whole: its layers, its start-up, and the promises of its API."""
 
 import ast
+import os
 import subprocess
 import sys
 
@@ -28,6 +29,19 @@ def test_help_loads_no_heavy_library():
     script = "import sys, hilbench.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numpy", "pydantic", "matplotlib", "pandas", "adi", "rich"} & set(loaded)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_a_command_starts_no_threads_for_linear_algebra():
+    script = (
+        "import contextlib, os, hilbench.cli\n"
+        "with contextlib.suppress(SystemExit): hilbench.cli.main(['--version'])\n"
+        "import numpy, scipy.linalg\n"
+        "print(len(os.listdir('/proc/self/task')))"
+    )
+    plain = {name: value for name, value in os.environ.items() if "_THREADS" not in name}
+    shown = subprocess.check_output([sys.executable, "-c", script], env=plain, text=True)
+    assert shown.split()[-1] == "1"
 
 
 def test_every_public_name_has_a_docstring():

@@ -21,6 +21,7 @@ from hilbench.cli import (
     run,
     terminal,
 )
+from hilbench.threads import use_one_blas_thread
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -68,6 +69,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    use_one_blas_thread()
     arguments = sys.argv[1:] if arguments is None else arguments
     if hasattr(sys.stdout, "reconfigure"):  # a console may lack some characters
         sys.stdout.reconfigure(errors="backslashreplace")
