@@ -79,7 +79,7 @@ def _gap_cards(run: Run, summary: dict[str, Any]) -> list[Card]:
         where = describe(run.results[gap["largest_at_point"]].rows[0], run.varied)
         note = f"The largest, at {where}. The median is {gap['median']:+.2f} dB." if where else ""
         if not where and None not in (ends := (gap["largest_low"], gap["largest_high"])):
-            note = f"From {ends[0]:+.2f} to {ends[1]:+.2f} dB, at 95 %."
+            note = f"From {ends[0]:+.2f} to {ends[1]:+.2f} dB, at 95\xa0%."
         return [Card("EVM gap to simulation", f"{gap['largest']:+.2f} dB", note)]
     evms = [evm for row in run.measured if (evm := number(row, "evm_db")) is not None]
     if not evms:

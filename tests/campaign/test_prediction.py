@@ -96,4 +96,4 @@ def test_no_cause_is_named_where_the_noise_hides_every_flaw(tmp_path):
     assert summarise(load_run(out))["budget"]["largest_cause"] is None
     page = (out / "report.html").read_text()
     assert "No flaw costs enough to measure" in page
-    assert "dB, at 95 %." in page  # the gap of a lone point comes with its interval
+    assert "dB, at 95\xa0%." in page  # the gap of a lone point comes with its interval
