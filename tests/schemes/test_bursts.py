@@ -51,7 +51,7 @@ def test_less_than_a_frame_gives_none(heard, share):
 def test_compiled_points_are_those_of_the_payloads_words(modulation, words):
     expected = 2 * modulation.of_words(PAYLOAD.words(range(1, 3), words.stop)[:, words.start :])
     points = data_points(PAYLOAD, range(1, 3), words, modulation, 2)
-    np.testing.assert_allclose(points, expected, atol=1e-6)
+    np.testing.assert_allclose(points, expected, rtol=1e-6)
 
 
 @given(st.integers(3, 9), st.floats(0, 1), st.floats(0, 1), st.integers(0, 20), st.integers(0, 99))
