@@ -15,10 +15,13 @@ cdef inline uvec frame_counters(unsigned int seed, unsigned int frame) noexcept 
     return mix(mix(splat_uint(seed)) + splat_uint(frame + 1)) + lane_numbers()
 
 
-cdef inline cvec payload_point(uvec counters, Modulation modulation) noexcept nogil:
-    cdef uvec words = mix(counters)
+cdef inline cvec point_of_words(uvec words, Modulation modulation) noexcept nogil:
     return point_at(
         words & splat_uint(modulation.i_levels - 1),
         (words >> 8) & splat_uint(modulation.q_levels - 1),
         modulation,
     )
+
+
+cdef inline cvec payload_point(uvec counters, Modulation modulation) noexcept nogil:
+    return point_of_words(mix(counters), modulation)

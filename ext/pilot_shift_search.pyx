@@ -3,8 +3,8 @@
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from .payload cimport mix
-from .qam cimport modulation_of, point_at
+from .payload cimport mix, point_of_words
+from .qam cimport modulation_of
 from .simd cimport (
     LANES, add, if_less, join, lane_numbers, load, maximum, minimum, power, splat, splat_uint,
     spread, store, times, to_float, total,
@@ -82,13 +82,9 @@ cdef class OffsetSearch:
         self.map_words()
 
     cdef void map_words(self) noexcept nogil:
-        cdef uvec i_mask = splat_uint(self.modulation.i_levels - 1)
-        cdef uvec q_mask = splat_uint(self.modulation.q_levels - 1)
         cdef int n
         for n in range(self.data_count):
-            self.data[n] = point_at(
-                self.words[n] & i_mask, (self.words[n] >> 8) & q_mask, self.modulation
-            )
+            self.data[n] = point_of_words(self.words[n], self.modulation)
 
     cdef void insert_pilots(self, vec offsets) noexcept nogil:
         """Fill the candidate: between two pilots, the data above the offset move up by one."""

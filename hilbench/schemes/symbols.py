@@ -33,6 +33,11 @@ def symbols_of(points: Complexes, carriers: Integers, n_fft: int, cp: int) -> Co
     return symbols.reshape(*leading, count * (n_fft + cp))
 
 
+def signed_bins(bins: Integers, n_fft: int) -> Integers:
+    """Return FFT bins as carriers or delays, which lie on both sides of zero."""
+    return (bins + n_fft // 2) % n_fft - n_fft // 2
+
+
 def delay_responses(carriers: Reals | Integers, delays: Reals | Integers, n_fft: int) -> Complexes:
     """Return the gain of each delay, in samples, on each carrier, shape (..., carriers, delays)."""
     return np.asarray(np.exp(-2j * np.pi * (carriers[..., None] * delays) / n_fft))

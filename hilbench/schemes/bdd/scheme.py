@@ -18,6 +18,7 @@ from hilbench.schemes.bdd.frame import Format, Psk, encode, shape
 from hilbench.schemes.bdd.plan import ReceiverPlan
 from hilbench.schemes.burst import Body, BurstScheme, DataGrid
 from hilbench.schemes.protocol import MAX_FRAME_SAMPLES, Truth
+from hilbench.schemes.symbols import signed_bins
 from hilbench.units import from_db
 
 _SYMBOLS_PER_REFERENCE = 4  # the paper gives every variant a rate of 4/5
@@ -123,11 +124,9 @@ class Bdd(BurstScheme):
 
     def data_grid(self, estimates: Mapping[str, NDArray[Any]]) -> DataGrid:
         form = self.format
-        carriers = (np.arange(form.n_fft) + form.n_fft // 2) % form.n_fft - form.n_fft // 2
+        carriers = signed_bins(np.arange(form.n_fft), form.n_fft) if form.per_carrier else None
         rows = form.symbols, form.positions
-        return DataGrid(
-            rows, form.symbols, form.n_fft, Psk(form.order), carriers if form.per_carrier else None
-        )
+        return DataGrid(rows, form.symbols, form.n_fft, Psk(form.order), carriers)
 
     def annotate(self, frames: Frames, estimates: Reals) -> None:
         ser, delay_samples = estimates.T.astype(float)

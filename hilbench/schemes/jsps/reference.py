@@ -219,8 +219,8 @@ class _Receiver:
         return np.stack([row[self.lower], row[self.lower + 1].conj()], axis=1)[..., None]
 
     def rebuild(self, row: Complexes) -> Complexes:
-        levels = self.modulation.nearest_levels(self.linear @ self.heard(row))
-        first, second = (self.matrices @ self.modulation.points(*levels))[..., 0].T
+        decided = self.modulation.nearest(self.linear @ self.heard(row))
+        first, second = (self.matrices @ decided)[..., 0].T
         expected = np.zeros_like(row)
         expected[self.lower], expected[self.lower + 1] = first, second.conj()
         return expected

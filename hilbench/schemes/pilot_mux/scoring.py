@@ -5,6 +5,7 @@ import numpy as np
 from hilbench.arrays import Complexes, Reals
 from hilbench.schemes.pilot_mux.frame import Format
 from hilbench.schemes.pilot_mux.tones import Tones
+from hilbench.schemes.symbols import signed_bins
 
 
 def without_advance(tones: Tones, estimate: Complexes, true: Complexes, cfo: Reals) -> Complexes:
@@ -14,7 +15,7 @@ def without_advance(tones: Tones, estimate: Complexes, true: Complexes, cfo: Rea
     """
     n_fft, products = tones.n_fft, np.zeros_like(true)
     products[:, tones.carriers] = estimate * true[:, tones.carriers].conj()
-    advance = (np.abs(np.fft.ifft(products)).argmax(axis=1) + n_fft // 2) % n_fft - n_fft // 2
+    advance = signed_bins(np.abs(np.fft.ifft(products)).argmax(axis=1), n_fft)
     cycles = advance[:, None] * (tones.carriers / n_fft + cfo[:, None])
     return np.asarray(estimate * np.exp(2j * np.pi * cycles))
 

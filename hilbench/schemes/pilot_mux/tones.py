@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from hilbench.arrays import Integers, Reals
+from hilbench.schemes.symbols import signed_bins
 
 Variant: TypeAlias = Literal["cv", "cd", "nd", "cd*", "cv2", "pair"]
 EqualEnergy: TypeAlias = Literal["symbol", "bit"]
@@ -44,13 +45,9 @@ def comb_spacing(variant: Variant, pilot_spacing: int) -> int:
     return pilot_spacing // 2 if variant == "cv2" else pilot_spacing
 
 
-def _signed(bins: Integers, n_fft: int) -> Integers:
-    return (bins + n_fft // 2) % n_fft - n_fft // 2
-
-
 def _comb(n_fft: int, spacing: int, shift: int | None, edge: int | None) -> Integers:
     """Return the pilots' carriers. Within a band's edge, each has room for both neighbours."""
-    comb = _signed(np.arange(spacing // 2 if shift is None else shift, n_fft, spacing), n_fft)
+    comb = signed_bins(np.arange(spacing // 2 if shift is None else shift, n_fft, spacing), n_fft)
     return comb if edge is None else np.sort(comb[np.abs(comb) < edge])
 
 
@@ -67,12 +64,12 @@ def arrange_tones(
     """Lay out a variant, whose pilots have ``pder`` times the energy of CV's data in all."""
     edge = int(BAND_EDGE * n_fft) if guard_band else None
     comb = _comb(n_fft, comb_spacing(variant, pilot_spacing), pilot_shift, edge)
-    pilots = _signed(comb[:, None] + np.arange(2 if variant == "pair" else 1), n_fft)
+    pilots = signed_bins(comb[:, None] + np.arange(2 if variant == "pair" else 1), n_fft)
     band = np.arange(-n_fft // 2, n_fft // 2)
     if edge is not None:
         band = band[(np.abs(band) <= edge) & (band != 0)]
     data = np.setdiff1d(band, pilots)
-    neighbours = _signed(comb[:, None] + np.array([-1, 1]), n_fft)
+    neighbours = signed_bins(comb[:, None] + np.array([-1, 1]), n_fft)
     is_repeated = np.isin(neighbours, data).all(axis=1) & (variant in ("cd", "cd*"))
     pairs = neighbours[is_repeated]
     singles = np.setdiff1d(data, neighbours if variant == "nd" else pairs)
